@@ -1,0 +1,5 @@
+"""The one exception that commands show without a traceback."""
+
+
+class InputError(ValueError):
+    """An argument, setting or file cannot be used. The message says what would do."""

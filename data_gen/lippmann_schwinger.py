@@ -1,0 +1,143 @@
+"""The paper's solver: u = u_in + k² G * (q u) on the pixels, by FFT convolution and GMRES."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from numpy.typing import ArrayLike
+
+from .backend import Array, Backend, get_backend
+from .checks import check_problem
+from .errors import InputError
+from .geometry import Geometry
+from .grids import pixel_axis
+
+KERNELS = ("spectral", "trapezoid")
+_RESTART = 300
+
+
+class ConvergenceError(InputError):
+    """GMRES stopped above its tolerance."""
+
+
+class IterativeSolution(NamedTuple):
+    data: np.ndarray
+    """The scattered field, (source, receiver)."""
+    residual: np.ndarray
+    """The relative residual of each source's linear system."""
+
+
+def solve_lippmann_schwinger(
+    potential: ArrayLike,
+    wavenumber: float,
+    geometry: Geometry | None = None,
+    *,
+    tolerance: float = 1e-6,
+    max_iterations: int = 6000,
+    kernel: str = "spectral",
+    backend: str = "auto",
+) -> IterativeSolution:
+    """Solve for one potential (y, x), one source at a time.
+
+    ``kernel="trapezoid"`` with ``tolerance=1e-2`` is the paper's setting. ``spectral`` is the
+    truncated kernel of Vico, Greengard and Ferrando (2016): as fast, and spectrally accurate.
+
+    Raises:
+        ConvergenceError: if a source has not converged after ``max_iterations``.
+    """
+    q, k, geometry = check_problem(potential, wavenumber, geometry, single=True)
+    if kernel not in KERNELS:
+        raise InputError(f"kernel={kernel} is unknown; use one of {', '.join(KERNELS)}.")
+    device, size = get_backend(backend), len(q)
+    axis, support = pixel_axis(size), q != 0
+    points = (axis + 1j * axis[:, None])[support]
+    sources, residuals = [], []
+    for index, direction in enumerate(np.exp(1j * geometry.source_angles)):
+        incident = np.zeros(q.shape, complex)
+        if geometry.source_radius is None:
+            incident[support] = np.exp(1j * k * (points / direction).real)
+        else:
+            position = direction * geometry.source_radius[index] / geometry.side
+            incident[support] = green(k * abs(points - position))
+        total, residual = _solve(q, incident, k, kernel, tolerance, max_iterations, device)
+        if not residual <= tolerance:
+            raise ConvergenceError(
+                f"GMRES reached a residual of {residual:.2g} for source {index}, above "
+                f"tolerance={tolerance:g}. Raise max_iterations={max_iterations} or the tolerance."
+            )
+        sources.append((q * total)[support] * (k / size) ** 2)
+        residuals.append(residual)
+    receivers = np.exp(1j * geometry.receiver_angles) * geometry.receiver_radius / geometry.side
+    strengths = np.array(sources)
+    data = np.stack([strengths @ green(k * abs(points - r)) for r in receivers], axis=1)
+    if geometry.mask is not None:
+        data *= geometry.mask
+    return IterativeSolution(data, np.array(residuals))
+
+
+def green(x: np.ndarray) -> np.ndarray:
+    """(i/4) H₀⁽¹⁾(x)."""
+    return (1j * scipy.special.j0(x) - scipy.special.y0(x)) / 4
+
+
+def _solve(
+    q: np.ndarray,
+    incident: np.ndarray,
+    k: float,
+    kernel: str,
+    tolerance: float,
+    max_iterations: int,
+    backend: Backend,
+) -> tuple[np.ndarray, float]:
+    """The total field (y, x), meaningful where q ≠ 0, and its relative residual."""
+    if not q.any():
+        return incident, 0.0
+    xp, size = backend.xp, len(q)
+    krylov = importlib.import_module(f"{backend.sparse.__name__}.linalg")
+    symbol = xp.asarray(_symbol(size, k, kernel))
+    index = xp.asarray(np.flatnonzero(q))
+    values, right = xp.asarray(q[q != 0]), xp.asarray(incident[q != 0])
+    image = xp.zeros(size * size, complex)
+
+    def apply(u: Array) -> Array:
+        image[index] = values * u.ravel()
+        spectrum = xp.fft.fft2(image.reshape(size, size), (2 * size, 2 * size)) * symbol
+        return u.ravel() - xp.take(xp.fft.ifft2(spectrum)[:size, :size].ravel(), index)
+
+    operator = krylov.LinearOperator((len(index),) * 2, matvec=apply, dtype=complex)
+    restart = min(_RESTART, max_iterations)
+    # SciPy's maxiter counts restarts, and CuPy's counts iterations.
+    limit = -(-max_iterations // restart) if xp is np else max_iterations
+    u = krylov.gmres(operator, right, rtol=tolerance, restart=restart, maxiter=limit)[0]
+    residual = float(xp.linalg.norm(apply(u) - right) / xp.linalg.norm(right))
+    image[index] = u
+    return backend.to_host(image).reshape(size, size), residual
+
+
+@functools.lru_cache(maxsize=8)
+def _symbol(size: int, k: float, kernel: str) -> np.ndarray:
+    """The FFT of k² G on the doubled grid."""
+    offsets = np.fft.fftfreq(2 * size, 1 / (2 * size)).astype(int)
+    if kernel == "trapezoid":
+        distance = np.hypot(offsets[:, None], offsets) / size
+        distance[0, 0] = 1
+        weights = green(k * distance)
+        logarithm = np.log(k / size / 2) + np.euler_gamma - 1.3105329259
+        weights[0, 0] = 0.25j - logarithm / (2 * np.pi)
+        return scipy.fft.fft2(weights) * (k / size) ** 2
+
+    reach = 1.5  # G is cut off beyond the square's diagonal
+    axis = 2 * np.pi * np.fft.fftfreq(4 * size, 1 / size)
+    s = np.hypot(axis[:, None], axis)
+    j0, j1 = scipy.special.j0(reach * s), scipy.special.j1(reach * s)
+    h0, h1 = scipy.special.hankel1([0, 1], reach * k)
+    singular = np.abs(s - k) < 1e-7 * k
+    transform = 1 + 0.5j * np.pi * reach * (s * j1 * h0 - k * j0 * h1)
+    transform /= np.where(singular, 1, s**2 - k**2)
+    transform[singular] = (0.25j * np.pi * reach**2 * (j0 * h0 + j1 * h1))[singular]
+    return scipy.fft.fft2(scipy.fft.ifft2(transform)[np.ix_(offsets, offsets)]) * k**2

@@ -1,0 +1,135 @@
+"""The Wide-Band Butterfly Network (Li, Demanet and Zepeda-Núñez, doi:10.1137/20M1383276).
+
+The state is (batch, part, leaf, channel), the parts being real and imaginary. The published
+network takes one frequency an octave; here every frequency has its own compression and adds
+``rank`` channels, which is the same network where both apply.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from data_gen import InputError
+
+from ..coordinates import CARTESIAN
+from .base import Network
+
+
+class _BlockMap(nn.Module):
+    """Block-diagonal, with four independent real matrices a block: not complex-linear."""
+
+    def __init__(self, blocks: int, inputs: int, outputs: int) -> None:
+        super().__init__()
+        bound = math.sqrt(6 / (blocks * (inputs + outputs)))
+        self.weight = nn.Parameter(torch.empty(blocks, 2 * inputs, 2 * outputs))
+        nn.init.uniform_(self.weight, -bound, bound)
+
+    def forward(self, state: Tensor) -> Tensor:
+        """(batch, 2, ...) -> (batch, 2, block, outputs)."""
+        batch, blocks = len(state), len(self.weight)
+        rows = state.reshape(batch, 2, blocks, -1).permute(2, 0, 1, 3).flatten(2)
+        return (rows @ self.weight).view(blocks, batch, 2, -1).permute(1, 2, 0, 3)
+
+
+def morton_order(size: int, levels: int) -> Tensor:
+    """The flat (row, column) index that stands at each position in Morton order."""
+    index = torch.arange(size * size).view([*[2] * levels, size >> levels] * 2)
+    pairs = [(axis, axis + levels + 1) for axis in range(levels + 1)]
+    return index.permute(*itertools.chain(*pairs)).flatten()
+
+
+class Butterfly(Network, name="butterfly"):
+    """(batch, frequency, source, receiver) -> (batch, y, x).
+
+    Args:
+        rank: channels that each frequency adds. The paper's 50 gives 462 million parameters.
+        levels: even, with 2^levels dividing the grid size. Default: 4 if leaves of 4 fit, else 2.
+    """
+
+    coordinates = CARTESIAN
+    order: Tensor
+    inverse_order: Tensor
+    data_statistics: Tensor
+    target_statistics: Tensor
+
+    def __init__(
+        self, nu: Sequence[float], grid_size: int = 192, *, rank: int = 6, levels: int | None = None
+    ) -> None:
+        super().__init__(nu, grid_size, rank=rank, levels=levels)
+        levels = levels or (4 if grid_size % 16 == 0 and grid_size >= 64 else 2)
+        if levels % 2 or grid_size % 2**levels:
+            raise InputError(
+                f"levels={levels} must be even, with 2^levels dividing the grid size {grid_size}."
+            )
+        self.levels, self.leaves = levels, 4**levels
+        area, half = (grid_size >> levels) ** 2, levels // 2
+        self.depths = [min(half, int(math.log2(self.nu[-1] / v) + 1e-9)) for v in self.nu]
+        # Channels once the frequencies down to each depth have joined.
+        width = [rank * sum(d <= depth for d in self.depths) for depth in range(half + 1)]
+        self.compress = nn.ModuleList(
+            _BlockMap(self.leaves // 4**d, area * 4**d, rank) for d in self.depths
+        )
+        self.merge = nn.ModuleList(_BlockMap(self.leaves // 4, 4 * w, 4 * w) for w in width[1:])
+        self.residual = nn.ModuleList(_BlockMap(self.leaves, width[-1], width[-1]) for _ in range(6))
+        split = [width[-1], *width[:0:-1]]
+        self.split = nn.ModuleList(
+            _BlockMap(self.leaves // 4, 4 * a, 4 * b) for a, b in itertools.pairwise(split)
+        )
+        self.expand = _BlockMap(self.leaves, split[-1], area)
+        self.convolutions = nn.ModuleList()
+        for inputs, outputs in itertools.pairwise((1, 6, 6, 1)):
+            layer = nn.Conv2d(inputs, outputs, 2)
+            spread = (4 * inputs) ** -0.5 / 0.8796  # truncation at 2σ leaves this share of σ
+            nn.init.trunc_normal_(layer.weight, std=spread, a=-2 * spread, b=2 * spread)
+            nn.init.zeros_(layer.get_parameter("bias"))
+            self.convolutions.append(layer)
+        order = morton_order(grid_size, levels)
+        self.register_buffer("order", order, persistent=False)
+        self.register_buffer("inverse_order", order.argsort(), persistent=False)
+        self.register_buffer("data_statistics", torch.tensor([[0.0, 1.0]] * len(nu)))
+        self.register_buffer("target_statistics", torch.tensor([0.0, 1.0]))
+
+    def calibrate(self, data: Tensor, target: Tensor) -> None:
+        spread, mean = torch.std_mean(torch.view_as_real(data), dim=(0, 2, 3, 4))
+        self.data_statistics.copy_(torch.stack([mean, spread], 1))
+        self.target_statistics.copy_(torch.stack([target.mean(), target.std()]))
+
+    def _compressed(self, data: Tensor, depth: int) -> list[Tensor]:
+        states = []
+        for index in reversed(range(len(self.nu))):
+            if self.depths[index] == depth:
+                mean, spread = self.data_statistics[index]
+                parts = torch.stack([data[:, index].real, data[:, index].imag], 1).flatten(2)
+                state = self.compress[index]((parts.index_select(2, self.order) - mean) / spread)
+                states.append(state.repeat_interleave(4**depth, 2))
+        return states
+
+    def _shuffle(self, state: Tensor, level: int) -> Tensor:
+        groups = state.reshape(len(state), 2, 4**level, 4, 4 ** (self.levels - level - 1), -1)
+        return groups.transpose(3, 4).reshape(len(state), 2, self.leaves, -1)
+
+    def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
+        batch, side = len(data), 2**self.levels
+        y = torch.cat(self._compressed(data, 0), 3)
+        for depth, merge in enumerate(self.merge, 1):
+            y = torch.cat([y, *self._compressed(data, depth)], 3)
+            y = merge(self._shuffle(y, self.levels - depth)).reshape(batch, 2, self.leaves, -1)
+        y = y.view(batch, 2, side, side, -1).transpose(2, 3).reshape(batch, 2, self.leaves, -1)
+        for index in range(3):
+            # The skip is weighted by 2 to match the published baseline.
+            y = 2 * y + self.residual[2 * index + 1](self.residual[2 * index](y).relu())
+            y = y.relu() if index < 2 else y
+        for level, split in enumerate(self.split, self.levels // 2):
+            y = self._shuffle(split(y), level)
+        image = self.expand(y)[:, 0].flatten(1).index_select(1, self.inverse_order)
+        image = image.view(batch, 1, self.grid_size, self.grid_size)
+        for index, layer in enumerate(self.convolutions):
+            image = layer(F.pad(image, (0, 1, 0, 1)))
+            image = image.relu() if index < 2 else image
+        return image[:, 0] * self.target_statistics[1] + self.target_statistics[0]

@@ -1,0 +1,87 @@
+"""FYNet (Fan and Ying, 2019), and the two ways in which the paper widens it to more frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from data_gen import InputError
+
+from .base import Network
+from .layers import Adjoint, Filter
+
+
+class _AdjointsAndFilter(Network):
+    """1D stacks, each over a group of frequencies, feeding one 2D stack.
+
+    Args:
+        nu: the frequencies, rising.
+        kernel_1d: centred Fourier modes of each 1D layer.
+        channels_1d: hidden channels of a 1D stack, for each frequency that it reads.
+        kernel_2d, channels_2d, patch: see :class:`Filter`.
+        as_published: see :class:`Adjoint`.
+    """
+
+    fused = False
+
+    def __init__(
+        self,
+        nu: Sequence[float],
+        grid_size: int = 192,
+        *,
+        kernel_1d: int = 32,
+        channels_1d: int = 64,
+        kernel_2d: int = 3,
+        channels_2d: int = 48,
+        patch: int = 4,
+        as_published: bool = False,
+    ) -> None:
+        super().__init__(
+            nu,
+            grid_size,
+            kernel_1d=kernel_1d,
+            channels_1d=channels_1d,
+            kernel_2d=kernel_2d,
+            channels_2d=channels_2d,
+            patch=patch,
+            as_published=as_published,
+        )
+        self.group = len(nu) if self.fused else 1
+        self.adjoints = nn.ModuleList(
+            Adjoint(grid_size, self.group, kernel_1d, channels_1d * self.group, as_published)
+            for _ in range(len(nu) // self.group)
+        )
+        self.filter = Filter(len(self.adjoints), kernel_2d, channels_2d, patch)
+
+    def calibrate(self, data: Tensor, target: Tensor) -> None:
+        for adjoint, part in zip(self.adjoints, data.split(self.group, 1), strict=True):
+            assert isinstance(adjoint, Adjoint)
+            adjoint.calibrate(part)
+
+    def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
+        parts = zip(self.adjoints, data.split(self.group, 1), strict=True)
+        return self.filter(torch.stack([adjoint(part) for adjoint, part in parts], 1))
+
+
+class Parallel(_AdjointsAndFilter, name="parallel"):
+    """MFISNet-Parallel: a 1D stack for each frequency."""
+
+
+class Fused(_AdjointsAndFilter, name="fused"):
+    """MFISNet-Fused: one wide 1D stack over all frequencies."""
+
+    fused = True
+
+
+class FYNet(_AdjointsAndFilter, name="fynet"):
+    """One frequency: (batch, 1, m, h) -> (batch, θ, ρ)."""
+
+    def __init__(self, nu: Sequence[float], grid_size: int = 192, **options: int | bool) -> None:
+        if len(nu) != 1:
+            raise InputError(
+                f"FYNet reads one frequency, not {len(nu)}. Use freqs=1, or model=refinement, "
+                "parallel, fused, butterfly or guided."
+            )
+        super().__init__(nu, grid_size, **options)  # type: ignore[arg-type]

@@ -1,0 +1,99 @@
+"""MFISNet-Refinement: a block for each frequency, each correcting the estimate before it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ..coordinates import POLAR
+from .base import Network, network_class
+from .fynet import FYNet
+from .layers import Filter
+
+
+class _Block(nn.Module):
+    def __init__(self, inverse: nn.Module, merge: Filter | None) -> None:
+        super().__init__()
+        self.inverse, self.merge = inverse, merge
+
+    def forward(self, data: Tensor, previous: Tensor) -> Tensor:
+        image = self.inverse(data)
+        if self.merge is None:
+            return image
+        return previous + self.merge(torch.stack([image, previous], 1))
+
+
+class Refinement(Network, name="refinement"):
+    """Block t inverts frequency t alone, and a :class:`Filter` merges that with the estimate.
+
+    Args:
+        block: the single-frequency network: a network's name, or a function of
+            ``(nu=[ν], grid_size=N)`` that returns a module from (batch, 1, m, h) to (batch, θ, ρ).
+            Only a name can be stored in a checkpoint.
+        block_options: its arguments. A FYNet also gets the layer sizes that follow.
+    """
+
+    schedules = ("blockwise", "warm_start", "no_homotopy", "no_progressive", "single_stage")
+
+    def __init__(
+        self,
+        nu: Sequence[float],
+        grid_size: int = 192,
+        *,
+        block: str | Callable[..., nn.Module] = "fynet",
+        block_options: Mapping[str, Any] | None = None,
+        kernel_1d: int = 32,
+        channels_1d: int = 64,
+        kernel_2d: int = 3,
+        channels_2d: int = 48,
+        patch: int = 4,
+        as_published: bool = False,
+    ) -> None:
+        sizes = {
+            "kernel_1d": kernel_1d,
+            "channels_1d": channels_1d,
+            "kernel_2d": kernel_2d,
+            "channels_2d": channels_2d,
+            "patch": patch,
+            "as_published": as_published,
+        }
+        options = dict(block_options or {})
+        super().__init__(nu, grid_size, block=block, block_options=options, **sizes)
+        build = network_class(block) if isinstance(block, str) else block
+        if build is FYNet:
+            options = sizes | options
+        self.num_blocks, self.blocks = len(nu), nn.ModuleList()
+        for index, value in enumerate(self.nu):
+            inverse, merge = build(nu=[value], grid_size=grid_size, **options), None
+            self.coordinates = getattr(inverse, "coordinates", POLAR)
+            if index:
+                merge = Filter(2, kernel_2d, channels_2d, patch, self.coordinates.polar)
+                if not as_published:  # start by changing the estimate little
+                    for weight in merge.layers[-1].parameters():
+                        weight.data *= 0.1
+            self.blocks.append(_Block(inverse, merge))
+
+    def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
+        return self.blocks[block](data, state)
+
+    def reads(self, block: int) -> list[int]:
+        return [block]
+
+    def cutoff(self, block: int) -> float | None:
+        return 2 * self.nu[block] if block < self.num_blocks - 1 else None
+
+    def block_module(self, block: int) -> nn.Module:
+        return self.blocks[block]
+
+    def warm_start(self, block: int) -> None:
+        """Weights only: each frequency keeps its own statistics, and the first has no merge."""
+        weights = dict(self.blocks[block - 1].named_parameters())
+        self.blocks[block].load_state_dict(weights, strict=False)
+
+    def calibrate(self, data: Tensor, target: Tensor) -> None:
+        for block, part in zip(self.blocks, data.split(1, 1), strict=True):
+            if isinstance(block.inverse, Network):
+                block.inverse.calibrate(part, target)

@@ -1,0 +1,132 @@
+"""Measurements at one frequency, and how far a potential is from explaining them."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from data_gen import Geometry, Linearization
+from data_gen.radial import cas
+
+INVERSION_ACCURACY = 2e-2
+"""Coarser than any dataset's default, so that no method inverts its own discretisation."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One frequency's data. ``nu`` and radii count in sides of the imaged square."""
+
+    data: np.ndarray
+    """As measured, (source, receiver); zero where there is no pair."""
+    signal: np.ndarray
+    """The same without the part that no object in the square could have scattered."""
+    noise: float
+    """Estimated norm of the noise in ``data``, relative to ``data``; NaN if there is no telling."""
+    signal_noise: float
+    """The same for ``signal``; 0 if there is no telling."""
+    nu: float
+    geometry: Geometry
+
+    @classmethod
+    def of(cls, data: np.ndarray, nu: float, geometry: Geometry, radius: float) -> Observation:
+        """Separate what an object within ``radius`` can scatter from what must be noise."""
+        order = _highest_order(nu, radius)
+        signal, noise, kept = data, np.nan, 0.0
+        if geometry.clearance > 3 * radius and geometry.mask is None:
+            left = _smooth_basis(geometry.source_angles, geometry.source_radius, order)
+            right = _smooth_basis(geometry.receiver_angles, geometry.receiver_radius, order)
+            if (share := left.shape[1] * right.shape[1] / data.size) < 0.9:
+                signal, kept = left @ (left.T @ data @ right) @ right.T, share
+                noise = _norm(data - signal) / _norm(data) / np.sqrt(1 - share)
+        elif geometry.clearance > 3 * radius:
+            noise = _noise_along_receivers(data, geometry, order)
+        return cls(data, signal, noise, float(np.nan_to_num(noise) * np.sqrt(kept)), nu, geometry)
+
+    def linearize(self, q: np.ndarray, radius: float, backend: str) -> Linearization:
+        side = self.geometry.side
+        return Linearization(
+            q,
+            2 * np.pi * self.nu / side,
+            self.geometry,
+            radius=radius * side,
+            accuracy=INVERSION_ACCURACY,
+            exact=False,
+            backend=backend,
+        )
+
+    def misfit(self, predicted: np.ndarray) -> float:
+        """‖predicted − data‖ / ‖data‖."""
+        return _norm(predicted - self.data) / _norm(self.data)
+
+    @functools.cached_property
+    def scale(self) -> float:
+        return _norm(self.signal)
+
+
+def _norm(array: np.ndarray) -> float:
+    return max(float(np.linalg.norm(array)), 1e-300)
+
+
+def _highest_order(nu: float, radius: float) -> int:
+    reach = 2 * np.pi * nu * radius
+    return int(reach + 3 * reach ** (1 / 3) + 4)
+
+
+def _smooth_basis(angles: np.ndarray, radii: np.ndarray | None, order: int) -> np.ndarray:
+    """An orthonormal (sensor, mode) basis of the angular orders up to ``order``."""
+    if radii is not None and np.ptp(radii) > 0:
+        return np.eye(len(angles))
+    return _orthonormal_orders(angles.tobytes(), order)
+
+
+@functools.lru_cache(maxsize=256)
+def _orthonormal_orders(angles: bytes, order: int) -> np.ndarray:
+    return np.linalg.qr(cas(order, np.frombuffer(angles)).T)[0]
+
+
+def _noise_along_receivers(data: np.ndarray, geometry: Geometry, order: int) -> float:
+    """With pairs missing, estimate the noise from a few sources, each on its own receivers."""
+    assert geometry.mask is not None
+    energy, freedom = 0.0, 0
+    for source in range(0, len(data), -(-len(data) // 8)):
+        if (measured := geometry.mask[source]).any():
+            angles, radii = geometry.receiver_angles[measured], geometry.receiver_radius[measured]
+            basis, row = _smooth_basis(angles, radii, order), data[source, measured]
+            energy += _norm(row - basis @ (basis.T @ row)) ** 2
+            freedom += basis.shape[0] - basis.shape[1]
+    return np.sqrt(energy / freedom * geometry.mask.sum()) / _norm(data) if freedom > 30 else np.nan
+
+
+def _is_even_ring(angles: np.ndarray) -> bool:
+    gaps = np.abs(np.angle(np.exp(1j * (np.roll(angles, -1) - angles))))
+    return bool(np.allclose(gaps, 2 * np.pi / len(angles), atol=1e-4))
+
+
+def is_complete(geometry: Geometry, nu: float, radius: float) -> bool:
+    """Whether the sensors surround the object densely enough for one frequency to stand alone."""
+    rings = (geometry.source_angles, geometry.receiver_angles)
+    dense = min(geometry.shape) > 4 * np.pi * nu * min(radius, 0.5)
+    return geometry.mask is None and dense and all(map(_is_even_ring, rings))
+
+
+def apparent_radius(data: np.ndarray, nu: np.ndarray, geometry: Geometry) -> float:
+    """The radius that holds the object, from data (frequency, source, receiver) at rising ``nu``.
+
+    What lies at radius r scatters into angular orders up to about kr. Without a full ring of
+    receivers to resolve those, the answer is the disc that fits the square.
+    """
+    corner, count = np.sqrt(0.5), geometry.shape[1]
+    resolved = [i for i, value in enumerate(nu) if _highest_order(value, corner) + 4 < count / 2]
+    ring = _is_even_ring(geometry.receiver_angles) and np.ptp(geometry.receiver_radius) == 0
+    if not (resolved and ring and geometry.mask is None and geometry.clearance > 2):
+        return min(0.5, 0.95 * geometry.clearance)
+    energy = np.sum(np.abs(np.fft.fft(data[resolved[-1]])) ** 2, axis=0)
+    orders = np.abs(np.fft.fftfreq(count, 1 / count))
+    floor = np.mean(energy[orders >= count / 2 - 4]) * (1 + 8 / np.sqrt(geometry.shape[0]))
+    occupied = orders[energy > floor + 1e-5 * energy.sum()]
+    if not len(occupied):
+        return 0.5
+    radius = (occupied.max() + 1) / (2 * np.pi * nu[resolved[-1]])
+    return float(np.clip(np.ceil(16 * radius) / 16, 0.375, corner))
