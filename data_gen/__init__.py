@@ -4,12 +4,12 @@ The names listed here are the public interface; the modules behind them may chan
 """
 
 from .derivative import Linearization
-from .errors import InputError
+from .errors import ConvergenceError, InputError
 from .forward import simulate
 from .generate import generate_dataset
 from .geometry import Geometry
 from .layout import Settings
-from .lippmann_schwinger import ConvergenceError, solve_lippmann_schwinger
+from .lippmann_schwinger import solve_lippmann_schwinger
 from .potentials import sample_potential
 from .reader import Split
 

@@ -13,16 +13,12 @@ from numpy.typing import ArrayLike
 
 from .backend import Array, Backend, get_backend
 from .checks import check_problem
-from .errors import InputError
+from .errors import ConvergenceError, InputError
 from .geometry import Geometry
 from .grids import pixel_axis
 
 KERNELS = ("spectral", "trapezoid")
 _RESTART = 300
-
-
-class ConvergenceError(InputError):
-    """GMRES stopped above its tolerance."""
 
 
 class IterativeSolution(NamedTuple):

@@ -37,16 +37,20 @@ def worker_count(workers: int | None) -> int:
     return workers or joblib.cpu_count()
 
 
-def _follow_parent(parent: int) -> None:
-    """Make this worker ignore Ctrl-C, which its parent handles, and end when its parent does."""
+def end_with_parent(parent: int) -> None:
+    """Make this process exit when its parent does, even by SIGKILL."""
 
     def watch() -> None:
         while psutil.Process().ppid() == parent and psutil.pid_exists(parent):
             time.sleep(0.2)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _follow_parent(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    end_with_parent(parent)
 
 
 def parallel_map(

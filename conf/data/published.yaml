@@ -1,0 +1,20 @@
+root: null  # null is a folder under data/, named after the settings
+train: ${divide:10000,${length:${freqs.nu}}}
+val: ${divide:${.train},10}
+test: 1000
+
+# These decide the contents. One folder has one set of them.
+seed: 0
+grid_size: 192
+distribution: published  # or appendix
+contrast: 2.0
+solver: radial  # or lippmann_schwinger
+accuracy: 3.0e-3  # of the radial solver
+tolerance: 1.0e-6  # of GMRES
+kernel: spectral  # of lippmann_schwinger; trapezoid is the paper's
+full: false  # also write the derived arrays that the authors' scripts read
+
+# These decide how training reads it.
+memory_gb: 8.0  # for each process; a dataset that needs more is streamed
+loader_workers: 0  # processes that read ahead while streaming
+skip_invalid: false  # leave out NaN, unfinished or mismatched samples, instead of stopping

@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - noiseless
+  - override /noise: "0.1"

@@ -1,0 +1,2 @@
+defaults: ["5", _self_]
+count: 1

@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - parallel@model
+  - _self_
+  - override /schedule: blockwise
+model:
+  name: refinement
+  block: fynet  # any network that reads one frequency
+  block_options: {}  # its arguments: +model.block_options.rank=4

@@ -1,0 +1,2 @@
+defaults: ["0", _self_]
+level: 0.1

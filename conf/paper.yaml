@@ -1,0 +1,93 @@
+# The appendix's best hyperparameters, for recipe=paper. Later entries override earlier ones.
+common:
+  optimizer: adamw
+  batch_size: 16
+  lr_shape: steps
+  augment: false
+  area_weight: false
+  as_published: true
+  channels_1d: 24
+  channels_2d: 24  # the paper's text gives Fused 24 a frequency; its released model has 24 in all
+  patch: 1
+  epochs: 100
+  epochs_per_block: 50
+  finetune_epochs: 50
+  finetune_lr: 1.0
+  val_every: 5
+
+# By model, or by schedule for the two ablations; then by noise and the number of frequencies.
+fynet:
+  columns: [kernel_1d, kernel_2d, weight_decay, lr]
+  clean: {1: [60, 5, 0, 1.0e-3]}
+  noisy: {1: [60, 5, 0, 1.0e-3]}
+refinement:
+  columns: [kernel_1d, kernel_2d, weight_decay, lr, lr_decrease]
+  clean:
+    2: [40, 7, 1.0e-3, 5.0e-4, 0.25]
+    3: [20, 5, 0, 5.0e-4, 1.0]
+    4: [40, 5, 1.0e-3, 1.0e-3, 0.25]
+    5: [40, 5, 0, 5.0e-4, 1.0]
+  noisy:
+    2: [40, 5, 0, 1.0e-3, 0.25]
+    3: [20, 5, 0, 5.0e-4, 1.0]
+    4: [40, 5, 1.0e-3, 1.0e-4, 1.0]
+    5: [20, 5, 1.0e-3, 1.0e-4, 1.0]
+parallel:
+  fixed: {epochs: 50}
+  columns: [kernel_1d, kernel_2d, weight_decay, lr]
+  clean:
+    2: [40, 5, 0, 5.0e-4]
+    3: [20, 7, 1.0e-3, 5.0e-4]
+    4: [20, 5, 0, 1.0e-3]
+    5: [20, 7, 1.0e-3, 1.0e-3]
+  noisy:
+    2: [40, 5, 1.0e-3, 1.0e-3]
+    3: [40, 5, 1.0e-3, 1.0e-3]
+    4: [20, 7, 1.0e-3, 1.0e-3]
+    5: [20, 7, 0, 5.0e-4]
+fused:
+  columns: [kernel_1d, kernel_2d, weight_decay, lr]
+  clean:
+    2: [40, 5, 0, 5.0e-4]
+    3: [20, 5, 1.0e-3, 5.0e-4]
+    4: [20, 5, 0, 1.0e-4]
+    5: [40, 5, 0, 1.0e-3]
+  noisy:
+    2: [20, 7, 1.0e-3, 1.0e-3]
+    3: [20, 5, 1.0e-3, 5.0e-4]
+    4: [20, 5, 1.0e-3, 1.0e-4]
+    5: [40, 5, 1.0e-3, 1.0e-3]
+no_progressive:
+  columns: [kernel_1d, kernel_2d, weight_decay, lr]
+  clean:
+    2: [40, 5, 0, 5.0e-4]
+    3: [20, 5, 1.0e-3, 5.0e-4]
+    4: [40, 5, 1.0e-3, 1.0e-4]
+    5: [40, 7, 0, 1.0e-4]
+no_homotopy:
+  columns: [kernel_1d, kernel_2d, weight_decay, lr, gamma]
+  clean:
+    2: [40, 5, 1.0e-3, 5.0e-4, 1.0]
+    3: [20, 7, 1.0e-3, 5.0e-4, 1.0]
+    4: [40, 7, 1.0e-3, 5.0e-4, 1.1]
+    5: [40, 7, 1.0e-3, 1.0e-4, 1.1]
+butterfly:
+  fixed: {weight_decay: 0, epochs: 150}
+  columns: [rank, lr, lr_decay, target_blur, batch_size]
+  clean: {3: [50, 5.0e-4, 0.85, 1.5, 16]}
+  noisy: {3: [50, 5.0e-4, 0.95, 1.5, 32]}
+
+# The appendix's search: the key that each column sets, and the values tried.
+grid:
+  kernel_1d: [model.kernel_1d, "20,40,60"]
+  kernel_2d: [model.kernel_2d, "5,7"]
+  weight_decay: [optim.weight_decay, "0,1e-3"]
+  lr: [optim.lr, "1e-4,5e-4,1e-3"]
+  lr_decrease: [schedule.lr_decrease, "1.0,0.25"]
+  gamma: [schedule.gamma, "0.9,1.0,1.1"]
+butterfly_grid:
+  rank: [model.rank, "2,3,5,10,15,20,30,50"]
+  lr: [optim.lr, "5e-4,1e-3,5e-3"]
+  lr_decay: [optim.lr_decay, "0.85,0.95"]
+  target_blur: [optim.target_blur, "0.75,1.125,1.5"]
+  batch_size: [optim.batch_size, "16,32"]

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /model: butterfly
+  - override /freqs: "3"
+recipe: paper

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /model: fynet
+  - override /freqs: "1"
+recipe: paper

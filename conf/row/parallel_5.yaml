@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /model: parallel
+  - override /freqs: "5"
+recipe: paper

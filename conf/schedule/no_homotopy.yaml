@@ -1,0 +1,2 @@
+defaults: [single_stage, _self_]
+name: no_homotopy

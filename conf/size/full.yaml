@@ -1,0 +1,1 @@
+# The paper's grid, frequencies and sample counts.

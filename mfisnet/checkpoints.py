@@ -1,0 +1,113 @@
+"""Checkpoints: tensors and plain values only, so that loading one runs nothing that it names.
+
+docs/training.md describes the format.
+"""
+
+from __future__ import annotations
+
+import inspect
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from data_gen import InputError
+from data_gen.files import write_bytes
+from data_gen.layout import check_version
+
+from .networks import Network, network_class
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parent / "weights"
+
+
+def build_network(name: str, nu: Sequence[float], grid_size: int, options: Mapping[str, Any]) -> Network:
+    """A registered network, with each option checked against the type of its default."""
+    build = network_class(name)
+    parameters = inspect.signature(build).parameters
+    for key, value in options.items():
+        default = parameters[key].default if key in parameters else None
+        if type(default) in (int, bool) and type(value) is not type(default):
+            raise InputError(f"model.{key} must be like {default!r}; found {value!r}.")
+    try:
+        return build(nu, grid_size, **options)
+    except TypeError as error:
+        raise InputError(f"model={name} cannot take these settings: {error}") from error
+
+
+def save_checkpoint(path: Path, network: Network, half: bool = False, **extra: Any) -> None:
+    """Write atomically. ``half`` stores the learned weights in float16."""
+    weights = {key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()}
+    if half:
+        weights |= {key: weights[key].half() for key, _ in network.named_parameters()}
+    description = {
+        "name": network.name,
+        "nu": list(network.nu),
+        "grid_size": network.grid_size,
+        "options": network.options,
+    }
+    buffer = io.BytesIO()
+    content = {"format_version": FORMAT_VERSION, "network": description, "state_dict": weights}
+    torch.save(content | extra, buffer)
+    write_bytes(path, buffer.getbuffer())
+
+
+def find_checkpoint(source: str | Path) -> Path:
+    """The file that a run folder, a file name or the name of shipped weights stands for."""
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.ckpt"))}
+    if isinstance(source, str) and source in shipped:
+        return shipped[source]
+    path = Path(source)
+    for candidate in (path, path / "checkpoints" / "best.ckpt", path / "best.ckpt"):
+        if candidate.is_file():
+            return candidate
+    if (path / "config.yaml").is_file():
+        raise InputError(f"The run {path} has no best.ckpt yet. Finish it with resume={path}.")
+    raise InputError(
+        f"There is no checkpoint at {path}; expected a run folder, a file, or one of "
+        f"{', '.join(shipped)}."
+    )
+
+
+def read_checkpoint(source: str | Path) -> dict[str, Any]:
+    path = find_checkpoint(source)
+    try:
+        content = torch.load(path, map_location="cpu", weights_only=True)
+    except Exception as error:  # a damaged pickle can raise nearly anything
+        raise InputError(
+            f"{path} is damaged, or holds more than tensors and plain values "
+            f"({type(error).__name__}). It was not loaded."
+        ) from error
+    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+        raise InputError(f"{path} is not a checkpoint of mfisnet: it has no format version.")
+    check_version(content["format_version"], path, FORMAT_VERSION)
+    if not {"network", "state_dict"} <= set(content):
+        raise InputError(f"{path} is not a checkpoint of mfisnet: it describes no network.")
+    return content
+
+
+def load_weights(network: Network, content: Mapping[str, Any]) -> None:
+    stored = content["network"]
+    try:
+        if (stored["name"], tuple(stored["nu"])) != (network.name, network.nu):
+            raise RuntimeError("another network")
+        network.load_state_dict(content["state_dict"])
+    except RuntimeError as error:
+        raise InputError(
+            f"The checkpoint's weights, for {stored}, do not fit {network.name} with "
+            f"nu={list(network.nu)}, a grid of {network.grid_size} and {network.options}."
+        ) from error
+
+
+def load_model(path: str | Path) -> Network:
+    """The network in a run folder, in a checkpoint file, or shipped as ``pretrained`` or ``guided``.
+
+    It is on the CPU, in evaluation mode.
+    """
+    content = read_checkpoint(path)
+    with torch.random.fork_rng(devices=[]):
+        network = build_network(**content["network"])
+    load_weights(network, content)
+    return network.eval()

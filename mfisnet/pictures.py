@@ -1,0 +1,80 @@
+"""Pictures of potentials. No pyplot, so there is no window and no global state."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from data_gen.files import write_bytes
+
+
+def panels(rows: int, columns: int, size: float = 1.9, extra: float = 0.8) -> tuple[Figure, Any]:
+    """A figure and its axes (row, column). ``extra`` is the width for colour bars, in inches."""
+    figure = Figure((size * columns + extra, size * rows + 0.3), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def save(figure: Figure, path: Path, dpi: int = 110) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    write_bytes(path, buffer.getbuffer())
+
+
+def show(axes: Any, image: np.ndarray, title: str = "", **style: Any) -> Any:
+    """(y, x), with y upwards and no ticks."""
+    axes.set(xticks=[], yticks=[])
+    axes.set_title(title, fontsize=9)
+    return axes.imshow(image, origin="lower", **style)
+
+
+def estimates(path: Path, truth: np.ndarray, columns: Mapping[str, np.ndarray], error: bool = True) -> None:
+    """A row for each sample: the truth, each estimate, and the last one's ``error``.
+
+    All arrays are (sample, y, x).
+    """
+    figure, axes = panels(len(truth), len(columns) + 1 + error, extra=0.7 * (1 + error))
+    scale = {"vmin": truth.min(), "vmax": truth.max()}
+    for row, q in enumerate(truth):
+        shown = show(axes[row, 0], q, "truth", **scale)
+        for column, (title, images) in enumerate(columns.items(), 1):
+            relative = np.linalg.norm(images[row] - q) / max(np.linalg.norm(q), 1e-30)
+            show(axes[row, column], images[row], f"{title}: {relative:.3f}", **scale)
+        figure.colorbar(shown, ax=axes[row, len(columns)], label="q")
+        if error:
+            difference = list(columns.values())[-1][row] - q
+            limit = float(np.abs(difference).max())
+            shown = show(axes[row, -1], difference, "error", cmap="RdBu_r", vmin=-limit, vmax=limit)
+            figure.colorbar(shown, ax=axes[row, -1])
+    save(figure, path)
+
+
+def keep_examples(path: Path, truth: np.ndarray, estimate: np.ndarray) -> None:
+    """Store a picture's arrays, so that a report can set several runs side by side."""
+    buffer = io.BytesIO()
+    np.savez(buffer, truth=truth, estimate=estimate)
+    write_bytes(path, buffer.getbuffer())
+
+
+def reconstructions(
+    path: Path, q: np.ndarray, titles: Sequence[str], side: float, metres: bool, permittivity: bool
+) -> None:
+    """Up to twelve images (sample, y, x), with axes in millimetres if lengths are in ``metres``."""
+    count = min(len(q), 12)
+    columns = min(count, 4)
+    figure, axes = panels(-(-count // columns), columns, 4.5 if count == 1 else 3, 0.9 * columns)
+    width, unit = (1000 * side, " (mm)") if metres else (side, "")
+    edges = width * (np.array([-0.5, 0.5]) - 0.5 / q.shape[-1])
+    for index, one in enumerate(axes.flat):
+        if index >= count:
+            one.set_axis_off()
+            continue
+        shown = one.imshow(q[index] + permittivity, origin="lower", extent=(*edges, *edges))
+        one.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+        one.set_title(titles[index], fontsize=9)
+        figure.colorbar(shown, ax=one, label="relative permittivity" if permittivity else "q")
+    save(figure, path)

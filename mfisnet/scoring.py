@@ -1,0 +1,137 @@
+"""Score any method on a split: relative L2 and PSNR on the Cartesian grid, and a picture."""
+
+from __future__ import annotations
+
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from data_gen import Split
+
+from . import datasets, pictures
+from .inversion import Reconstructor
+from .metrics import PSNR, RelativeL2
+from .networks import Network
+from .noise import Noise
+
+log = logging.getLogger(__name__)
+
+
+class Method:
+    """Estimates for samples of a split. ``name`` is how reports list it."""
+
+    name: str
+    workers: int
+
+    def __init__(self, split: Split, noise: Noise) -> None:
+        self.split, self.noise = split, noise
+
+    def encode(self, d_rs: np.ndarray) -> np.ndarray:
+        """Into the coordinates that the method reads, which is where noise is added."""
+        return d_rs
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
+        """(sample, frequency, a, b)."""
+        split, columns = self.split, []
+        for index, nu in enumerate(split.nu):
+            clean = self.encode(split.measurements(rows, index))
+            columns.append(self.noise.apply(clean, split.name, split.indices[rows], nu))
+        return np.stack(columns, 1)
+
+    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
+        """Images (sample, y, x), the final one last."""
+        raise NotImplementedError
+
+
+class NetworkMethod(Method):
+    def __init__(self, network: Network, split: Split, noise: Noise) -> None:
+        super().__init__(split, noise)
+        self.network, self.name = network, network.name
+        self.workers = network.workers if network.uses_physics else torch.get_num_threads()
+
+    def encode(self, d_rs: np.ndarray) -> np.ndarray:
+        return self.network.coordinates.encode(d_rs)
+
+    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
+        return self.network.predict(data, every_block)
+
+
+class PhysicsMethod(Method):
+    def __init__(self, reconstructor: Reconstructor, split: Split, noise: Noise) -> None:
+        super().__init__(split, noise)
+        self.reconstructor, self.workers = reconstructor, reconstructor.workers
+        network = reconstructor.network
+        self.name = reconstructor.method if network is None else f"{network.name}+polish"
+
+    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
+        return [self.reconstructor(data, judge=False).q]
+
+
+def score(method: Method, picture: Path) -> dict[str, Any]:
+    """The contents of metrics.json. The time leaves out reading the files."""
+    split, error, psnr, seconds = method.split, RelativeL2(False), PSNR(False), 0.0
+    with tqdm(total=len(split), unit="sample", delay=5, mininterval=5, leave=False) as bar:
+        for rows in _batches(split, max(32, 4 * method.workers)):
+            data, truth = method.read(rows), torch.from_numpy(split.potentials(rows))
+            began = time.perf_counter()
+            estimate = torch.from_numpy(method.estimate(data)[-1])
+            seconds += time.perf_counter() - began
+            error.update(estimate, truth)
+            psnr.update(estimate, truth)
+            bar.update(len(rows))
+    shown = np.arange(min(3, len(split)))
+    blocks = method.estimate(method.read(shown), every_block=True)
+    titles = [f"block {n + 1}" for n in range(len(blocks))] if len(blocks) > 1 else [method.name]
+    truth = split.potentials(shown)
+    pictures.estimates(picture, truth, dict(zip(titles, blocks, strict=True)))
+    pictures.keep_examples(picture.with_suffix(".npz"), truth, blocks[-1])
+    scores = _summary(error) | {
+        "psnr_mean": float(psnr.compute()["mean"]),
+        "seconds_per_sample": seconds / len(split),
+        "cores": method.workers,
+    }
+    return {
+        split.name: scores,
+        "split": split.name,
+        "method": method.name,
+        "nu": list(split.nu),
+        "noise": method.noise.level,
+        "dataset": datasets.identity(split),
+    }
+
+
+def score_mean(train: Split, test: Split) -> dict[str, Any]:
+    """The error of always answering with the mean of the training potentials."""
+    total = sum(train.potentials(rows).sum(0, dtype=float) for rows in _batches(train))
+    mean, error = torch.as_tensor(total / len(train)), RelativeL2(False)
+    for rows in _batches(test):
+        truth = torch.from_numpy(test.potentials(rows))
+        error.update(mean.expand(truth.shape), truth)
+    return _summary(error)
+
+
+def announce(metrics: dict[str, Any], folder: Path) -> None:
+    scores = metrics[metrics["split"]]
+    log.info(
+        "Relative L2 error of %s on %d %s samples: %.4f ± %.4f\nPicture: %s",
+        metrics["method"],
+        scores["num_samples"],
+        metrics["split"],
+        scores["rel_l2_mean"],
+        scores["rel_l2_std"],
+        folder / "predictions.png",
+    )
+
+
+def _summary(error: RelativeL2) -> dict[str, Any]:
+    mean, std, count = (float(value) for value in error.compute().values())
+    return {"rel_l2_mean": mean, "rel_l2_std": std, "num_samples": int(count)}
+
+
+def _batches(split: Split, size: int = 32) -> list[np.ndarray]:
+    return np.split(np.arange(len(split)), range(size, len(split), size))

@@ -1,0 +1,88 @@
+"""A schedule is a list of stages: what trains, against which targets, how fast and how long."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from data_gen import InputError
+
+from ..networks import Network
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    blocks: range
+    """These train. Earlier blocks are frozen, and later ones do not run."""
+    losses: dict[int, float]
+    """The weight of each block whose estimate is held against that block's target."""
+    epochs: int
+    rate: float = 1.0
+    """A factor on the learning rate."""
+    warm: bool = False
+    """Start from the weights of the block before."""
+
+
+@dataclass
+class Schedule:
+    """conf/schedule/single_stage.yaml explains the fields."""
+
+    name: str = "single_stage"
+    epochs: int = 1
+    epochs_per_block: Any = 1
+    finetune_epochs: int = 1
+    lr_decrease: float = 1.0
+    finetune_lr: float = 1.0
+    gamma: float = 1.0
+    val_every: int = 1
+    early_stopping: bool = False
+    min_delta: float = 1e-3
+    patience: int = 15
+
+    def stages(self, network: Network) -> list[Stage]:
+        self._check(network)
+        count = network.num_blocks
+        everything, last = range(count), {count - 1: 1.0}
+        if self.name == "no_homotopy":
+            weights = {block: self.gamma ** (count - 1 - block) for block in everything}
+            return [Stage("all", everything, weights, self.epochs)]
+        if self.name in ("single_stage", "no_progressive"):
+            return [Stage("all", everything, last, self.epochs)]
+        stages = [
+            Stage(
+                f"block_{block + 1}",
+                range(block, block + 1),
+                {block: 1.0},
+                epochs,
+                self.lr_decrease**block,
+                warm=self.name == "warm_start" and block > 0,
+            )
+            for block, epochs in enumerate(self._block_epochs(count))
+        ]
+        if self.finetune_epochs and not network.uses_physics:
+            rate = self.lr_decrease**count * self.finetune_lr
+            stages.append(Stage("finetune", everything, last, self.finetune_epochs, rate))
+        return stages
+
+    def _block_epochs(self, count: int) -> list[int]:
+        given = self.epochs_per_block
+        epochs = given if isinstance(given, list) else [given] * count
+        if len(epochs) != count or not all(type(n) is int and n > 0 for n in epochs):
+            raise InputError(
+                f"schedule.epochs_per_block must be a positive integer or {count} of them; "
+                f"found {given}."
+            )
+        return epochs
+
+    def _check(self, network: Network) -> None:
+        if self.name not in network.schedules:
+            raise InputError(
+                f"model={network.name} cannot train with schedule={self.name}; use "
+                f"{' or '.join(network.schedules)}."
+            )
+        for key in ("epochs", "lr_decrease", "finetune_lr", "gamma", "val_every", "patience"):
+            if not getattr(self, key) > 0:
+                raise InputError(f"schedule.{key} must be positive; found {getattr(self, key)}.")
+        if self.finetune_epochs < 0 or not self.min_delta >= 0:
+            raise InputError("schedule.finetune_epochs and schedule.min_delta must not be negative.")
