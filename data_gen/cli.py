@@ -90,6 +90,11 @@ def build(schema: type[Config], values: Any, section: str) -> Config:
     return built
 
 
+def part(schema: type[Config], whole: Any) -> Config:
+    """The fields of a dataclass that one of its bases declares."""
+    return schema(**{name: getattr(whole, name) for name in vars(schema())})
+
+
 def typed_keys() -> set[str]:
     """The keys and groups that this job's command line sets."""
     overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []

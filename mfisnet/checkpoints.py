@@ -111,3 +111,8 @@ def load_model(path: str | Path) -> Network:
         network = build_network(**content["network"])
     load_weights(network, content)
     return network.eval()
+
+
+def load_fastest(path: str | Path) -> Network:
+    """:func:`load_model`, on the GPU if there is one."""
+    return load_model(path).to("cuda" if torch.cuda.is_available() else "cpu")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy.constants
 from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
@@ -80,7 +81,7 @@ class Reconstructor:
     ) -> None:
         options.check()
         self.geometry, self.options = geometry, options
-        self.nu = _check_frequencies(nu) * geometry.side
+        self.nu = _snapped(check_frequencies(nu) * geometry.side)
         self.method = options.method or ("recursive" if checkpoint is None else "network")
         self.backend = get_backend(options.backend).name
         self.workers = worker_count(options.workers) if self.backend == "numpy" else 1
@@ -105,10 +106,10 @@ class Reconstructor:
             )
         if checkpoint is None and self.method == "network":
             raise InputError("method=network needs checkpoint=RUN, FILE or pretrained.")
-        from .checkpoints import load_model  # torch is slow to import, so only networks do
+        from .checkpoints import load_fastest  # torch is slow to import, so only networks do
 
         checkpoint = "guided" if checkpoint is None else checkpoint
-        network = load_model(checkpoint) if isinstance(checkpoint, str | Path) else checkpoint
+        network = load_fastest(checkpoint) if isinstance(checkpoint, str | Path) else checkpoint
         if self.method == "guided" and not network.uses_physics:
             raise InputError(f"The checkpoint holds {network.name}; use method=network for it.")
         self.method = "guided" if network.uses_physics else "network"
@@ -170,13 +171,13 @@ def _run(
     if not order:
         return np.zeros((size, size), np.float32), misfit, noise, []
     with one_thread():
-        data = data.astype(complex)
+        data = data.astype(np.complex64).astype(complex)  # one image for both precisions
         if options.radius is None:
             radius = apparent_radius(data[order], nu[order], geometry)
         else:
             radius = min(options.radius / geometry.side, np.sqrt(0.5))
         radius = min(radius, geometry.clearance - 2 / size)
-        lower, upper = options.bounds or (-1.0, 10.0)
+        lower, upper = options.bounds or (0.0 if is_vacuum(geometry) else -1.0, 10.0)
         tv = float(options.steps != 1) if options.tv is None else options.tv
         prior = Prior(radius, lower, upper, tv)
         seen = [Observation.of(data[index], nu[index], geometry, radius) for index in order]
@@ -198,11 +199,22 @@ def _run(
     return q, misfit, noise, [message for message in messages if message]
 
 
+def is_vacuum(geometry: Geometry) -> bool:
+    """Whether the waves are light in air. Then q is the permittivity less 1, and not negative."""
+    return math.isclose(geometry.wave_speed, scipy.constants.c, rel_tol=2e-3)
+
+
+def _snapped(nu: np.ndarray) -> np.ndarray:
+    """Undo the rounding of a wavenumber in float32, which a ring 100 sides away would notice."""
+    short = np.array([float(f"{value:.4g}") for value in nu])
+    return np.where(np.isclose(short, nu, rtol=2e-7, atol=0), short, nu)
+
+
 def _listing(values: ArrayLike) -> str:
     return ", ".join(f"{value:g}" for value in np.ravel(values))
 
 
-def _check_frequencies(nu: ArrayLike) -> np.ndarray:
+def check_frequencies(nu: ArrayLike) -> np.ndarray:
     values = np.ravel(nu)
     usable = values.size and values.dtype.kind in "iuf" and np.isfinite(values).all()
     if not usable or values.min() <= 0 or len(set(values)) < len(values):
@@ -264,10 +276,10 @@ def reconstruct_potential(
         float32, (..., y, x).
     """
     if nu is None and frequency is not None and geometry is not None:
-        nu = geometry.wavenumber(_check_frequencies(frequency)) / (2 * np.pi)
+        nu = geometry.wavenumber(check_frequencies(frequency)) / (2 * np.pi)
     elif nu is None or frequency is not None:
         raise InputError("Give either nu, or frequency and a geometry with its wave_speed.")
-    array = check_data(data, len(_check_frequencies(nu)), geometry)
+    array = check_data(data, len(check_frequencies(nu)), geometry)
     geometry = geometry or Geometry(array.shape[-2], array.shape[-1])
     reconstructor = Reconstructor(nu, geometry, Options(method, **options), checkpoint)
     result = reconstructor(array.reshape(-1, *array.shape[-3:]))

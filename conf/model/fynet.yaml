@@ -5,3 +5,5 @@ defaults:
   - override /freqs: "1"
 model:
   name: fynet
+schedule:
+  epochs: ${tuned:epochs,8}

@@ -1,7 +1,7 @@
 name: single_stage
-epochs: ${tuned:epochs,30}  # of the schedules with one stage
-epochs_per_block: ${tuned:epochs_per_block,6}  # one number, or one for each block
-finetune_epochs: ${tuned:finetune_epochs,12}
+epochs: ${tuned:epochs,15}  # of the schedules with one stage
+epochs_per_block: ${tuned:epochs_per_block,4}  # one number, or one for each block
+finetune_epochs: ${tuned:finetune_epochs,6}
 lr_decrease: ${tuned:lr_decrease,1.0}  # the rate's factor from each stage to the next
 finetune_lr: ${tuned:finetune_lr,0.5}  # a further factor for fine-tuning
 gamma: ${tuned:gamma,1.0}  # no_homotopy: block t of N has weight gamma^(N - t)

@@ -83,7 +83,7 @@ class Guided(Network, name="guided"):
         nu: Sequence[float],
         grid_size: int = 192,
         *,
-        blocks: int = 4,
+        blocks: int = 3,
         channels: int = 32,
         iterations: int = 8,
     ) -> None:

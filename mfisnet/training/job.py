@@ -19,15 +19,15 @@ from data_gen import InputError, Split, cli
 from data_gen.files import write_json
 from data_gen.workers import worker_count
 
-from .. import datasets, scoring
+from .. import datasets, runs, scoring
 from ..checkpoints import load_weights, read_checkpoint
 from ..networks import Network
-from . import folder as run
-from . import ranks
+from . import ranks, resuming
 from .callbacks import Checkpoints, Progress, Report, StageControl, StopOnNaN
 from .config import Training
 from .data import ScatteringData
 from .module import InverseModule
+from .tracking import tracking
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ def train(config: DictConfig) -> None:
         if config.resume is None:
             folder = ranks.from_first(fresh)
         else:
-            folder = run.run_folder(str(config.resume))
-            values = run.resumed_config(folder, values)
+            folder = resuming.run_folder(str(config.resume))
+            values = resuming.resumed_config(folder, values)
         _train_in(folder, values, rank)
     finally:
         ranks.leave()
@@ -63,9 +63,9 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
     processes, first = ranks.processes_to_start(settings.trainer), rank[0] == 0
     with contextlib.ExitStack() as stack:
         if first:
-            run.require_same_run(folder, values)
-            stack.enter_context(run.exclusive(folder))
-            run.write_config(folder, values)
+            resuming.require_same_run(folder, values)
+            stack.enter_context(runs.exclusive(folder))
+            runs.write_config(folder, values)
             log.info("Run folder: %s", folder)
             work = {"workers": settings.workers, "backend": settings.backend}
             datasets.complete(settings.data, settings.nu, list(settings.data.counts), **work)
@@ -75,7 +75,7 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
         ranks.from_first(None)
         splits = {n: datasets.open_split(settings.data, n, settings.nu, typed) for n in settings.data.counts}
         network = _network(settings, splits, rank[1])
-        loggers = stack.enter_context(run.tracking(folder, values)) if first else []
+        loggers = stack.enter_context(tracking(folder, values)) if first else []
         extra = {"config": values, "fingerprints": {n: s.fingerprint for n, s in splits.items()}}
         data = ScatteringData(
             splits,
@@ -173,9 +173,9 @@ def _test(
         "epochs": len(progress.history),
         "seconds": progress.seconds,
         "parameters": sum(weight.numel() for weight in network.parameters()),
-        "overrides": values["command"]["overrides"],
         "history": progress.history,
     }
+    metrics["overrides"] = values["command"]["overrides"]
     write_json(folder / "metrics.json", metrics)
     log.info("Predicting the training mean: %.4f", metrics["mean_baseline"]["rel_l2_mean"])
     scoring.announce(metrics, folder)

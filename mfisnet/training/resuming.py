@@ -1,4 +1,4 @@
-"""A run's folder: which run it holds, who may write in it, and its logs."""
+"""Which run a folder holds, and what may change when it continues."""
 
 from __future__ import annotations
 
@@ -25,10 +25,6 @@ _MOVABLE = (
 
 def _is_movable(key: str) -> bool:
     return any(key == name or key.startswith(f"{name}.") for name in _MOVABLE)
-
-
-def write_config(folder: Path, values: dict[str, Any]) -> None:
-    write_bytes(folder / "config.yaml", OmegaConf.to_yaml(values).encode())
 
 
 def read_config(folder: Path) -> dict[str, Any]:
@@ -79,46 +75,3 @@ def _differs(folder: Path, key: str, before: Any, now: Any) -> InputError:
         f"The run in {folder} has {key}={before}, not {now}, and cannot continue with another "
         f"value. To start a new run from its weights, use start_from={folder}."
     )
-
-
-@contextlib.contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Hold the folder against other jobs, and copy the log into it."""
-    lock = filelock.FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=5)
-    except filelock.Timeout:
-        raise InputError(f"Another process is working in {folder}.") from None
-    remove_abandoned(folder)
-    handler = logging.FileHandler(folder / "run.log", encoding="utf-8")
-    loggers = [logging.getLogger(name) for name in ("mfisnet", "data_gen")]
-    for logger in loggers:
-        logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeHandler(handler)
-        handler.close()
-        lock.release()
-
-
-@contextlib.contextmanager
-def tracking(folder: Path, values: dict[str, Any]) -> Iterator[list[Any]]:
-    """The loggers of one job. Each start of a run gets its own CSV file."""
-    options = dict(values["logger"])
-    loggers: list[Any] = [CSVLogger(folder, name="logs")]
-    if options.pop("name") != "wandb":
-        yield loggers
-        return
-    identifier = f"{zlib.crc32(str(folder).encode()):08x}-{zlib.crc32(repr(values['model']).encode()):08x}"
-    options = {key: value for key, value in options.items() if value is not None}
-    name = f"{values['model']['name']}-{folder.name}"
-    remote = WandbLogger(**{"name": name, "save_dir": folder, "id": identifier} | options)
-    run, status = remote.experiment, 1
-    try:
-        run.config.update(values, allow_val_change=True)
-        yield [*loggers, remote]
-        status = 0
-    finally:
-        run.finish(exit_code=status)  # or the next job of a sweep would continue this one
