@@ -1,7 +1,5 @@
 """``python -m data_gen``: write, complete or extend a dataset."""
 
-from __future__ import annotations
-
 import logging
 import math
 import time

@@ -68,7 +68,9 @@ def generate_dataset(
     if potentials is not None:
         sources, settings = _import_potentials(Path(potentials), settings)
         available = {split: len(source) for split, source in sources.items()}
-        counts = {s: n if counts.get(s) is None else min(counts[s] or 0, n) for s, n in available.items()}
+        counts = {
+            s: n if counts.get(s) is None else min(counts[s] or 0, n) for s, n in available.items()
+        }
     wanted = _check_request(nu, counts, settings, shard, shards)
     device = get_backend(backend).name
     workers = worker_count(workers) if device == "numpy" else 1
@@ -150,7 +152,9 @@ def _check_folder(root: Path, in_place: bool) -> None:
         )
 
 
-def _check_disk(root: Path, settings: Settings, nu: Sequence[float], counts: dict[str, int]) -> None:
+def _check_disk(
+    root: Path, settings: Settings, nu: Sequence[float], counts: dict[str, int]
+) -> None:
     needed = 0
     for (split, count), value in itertools.product(counts.items(), [None, *nu]):
         files = layout.list_shards(layout.shard_path(root, split, 0, value).parent).values()
@@ -238,7 +242,12 @@ def _measure(
     with one_thread():
         solutions = [
             solve_lippmann_schwinger(
-                one, k, geometry, tolerance=settings.tolerance, kernel=settings.kernel, backend=backend
+                one,
+                k,
+                geometry,
+                tolerance=settings.tolerance,
+                kernel=settings.kernel,
+                backend=backend,
             )
             for one in q
         ]

@@ -102,15 +102,22 @@ def make_plan(
     top = min(bandwidth, grid_size / 2)
     # Rings must resolve the product of q with two waves, and keep the phase error small.
     phase = wavenumber**2 * contrast / interior * max(radius, 0.1)
-    density = max((1.6 * top + 2 * cycles) * max(refine, 0.8), 0.72 * interior * phase**0.25 * refine)
+    density = max(
+        (1.6 * top + 2 * cycles) * max(refine, 0.8), 0.72 * interior * phase**0.25 * refine
+    )
     step = 1 / math.ceil(density)
     ringing = 3 / top * max(refine, 1)
     rings = max(math.ceil((radius + ringing) / step), 4)
     margin = (8 + 1.5 * phase**0.5) * refine**1.5
 
     def order_at(ring: int) -> int:
-        extra = min(margin, (3 + 0.8 * ring) * refine**0.5)
-        return math.ceil(interior * (ring + 1) * step + extra)
+        travelling = interior * (ring + 1) * step
+        order = math.ceil(travelling + min(margin, (3 + 0.8 * ring) * refine**0.5))
+        # Orders so evanescent that Y_n nears overflow carry nothing.
+        x = wavenumber * (ring + 1) * step
+        while order > travelling + 4 and math.lgamma(order) + order * math.log(2 / x) > 300:
+            order -= 1
+        return order
 
     segments, start = [], 0
     while start < rings:

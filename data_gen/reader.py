@@ -39,7 +39,9 @@ class _Column(NamedTuple):
             with open_hdf5(self.paths[number]) as file:
                 array = file.get(key or self.key)
                 rows = indices[run] - self.edges[number]
-                values = [array[row] if array is not None and row < len(array) else None for row in rows]
+                values = [
+                    array[row] if array is not None and row < len(array) else None for row in rows
+                ]
             yield from values
 
 
@@ -118,7 +120,9 @@ class Split:
             if np.isclose(value, nu, rtol=1e-6):
                 return folder
         found = ", ".join(f"{value:g}" for value in folders) or "none"
-        raise InputError(f"{self.root} has no {self.name} measurements at nu={nu:g}; found {found}.")
+        raise InputError(
+            f"{self.root} has no {self.name} measurements at nu={nu:g}; found {found}."
+        )
 
     @staticmethod
     def _missing(neighbour: Path, start: int, stop: int) -> InputError:

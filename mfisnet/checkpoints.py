@@ -23,7 +23,9 @@ FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "weights"
 
 
-def build_network(name: str, nu: Sequence[float], grid_size: int, options: Mapping[str, Any]) -> Network:
+def build_network(
+    name: str, nu: Sequence[float], grid_size: int, options: Mapping[str, Any]
+) -> Network:
     """A registered network, with each option checked against the type of its default."""
     build = network_class(name)
     parameters = inspect.signature(build).parameters
@@ -39,7 +41,9 @@ def build_network(name: str, nu: Sequence[float], grid_size: int, options: Mappi
 
 def save_checkpoint(path: Path, network: Network, half: bool = False, **extra: Any) -> None:
     """Write atomically. ``half`` stores the learned weights in float16."""
-    weights = {key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()}
+    weights = {
+        key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()
+    }
     if half:
         weights |= {key: weights[key].half() for key, _ in network.named_parameters()}
     description = {

@@ -1,7 +1,5 @@
 """``python -m mfisnet.evaluate``: score a checkpoint or a physics-based method on a dataset."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 from dataclasses import dataclass, field
@@ -40,7 +38,9 @@ def _read(config: DictConfig) -> _Command:
     for section in (command, command.noise, command.data):
         section.check()
     if command.split not in SPLITS or not command.data.counts[command.split]:
-        raise InputError(f"split={command.split} must be {', '.join(SPLITS)}, with a sample or more.")
+        raise InputError(
+            f"split={command.split} must be {', '.join(SPLITS)}, with a sample or more."
+        )
     if command.checkpoint is None and command.method is None:
         raise InputError("Say what to score: checkpoint=RUN, or method=recursive, fbp or guided.")
     return command
@@ -72,7 +72,9 @@ def _method(command: _Command, split: Split) -> scoring.Method:
     options = cli.part(Options, command)
     options.grid_size = options.grid_size or split.grid_size
     if options.grid_size != split.grid_size:
-        raise InputError(f"The truth has a grid of {split.grid_size}; found grid_size={options.grid_size}.")
+        raise InputError(
+            f"The truth has a grid of {split.grid_size}; found grid_size={options.grid_size}."
+        )
     geometry = Geometry(split.angles, split.angles)
     reconstructor = Reconstructor(np.array(split.nu), geometry, options, command.checkpoint)
     if split.manifest and (reconstructor.method != "network" or options.polish):

@@ -88,7 +88,9 @@ class Reconstructor:
         self.network = self._load(checkpoint)
         self.grid_size = self._choose_grid()
         check_grid(self.grid_size)
-        k = check_wavenumber(2 * np.pi * self.nu.max() / geometry.side, self.grid_size, geometry.side)
+        k = check_wavenumber(
+            2 * np.pi * self.nu.max() / geometry.side, self.grid_size, geometry.side
+        )
         require_solver_memory(self.grid_size, k, 2, self.workers)
 
     def _load(self, checkpoint: str | Path | Network | None) -> Network | None:

@@ -26,7 +26,11 @@ class _PerSample(torchmetrics.Metric):
     def compute(self) -> dict[str, Tensor]:
         count, total, squares = self.moments.clone()
         mean = total / count
-        return {"mean": mean, "std": (squares / count - mean**2).clamp(min=0).sqrt(), "count": count}
+        return {
+            "mean": mean,
+            "std": (squares / count - mean**2).clamp(min=0).sqrt(),
+            "count": count,
+        }
 
 
 class RelativeL2(_PerSample):

@@ -32,7 +32,9 @@ def show(axes: Any, image: np.ndarray, title: str = "", **style: Any) -> Any:
     return axes.imshow(image, origin="lower", **style)
 
 
-def estimates(path: Path, truth: np.ndarray, columns: Mapping[str, np.ndarray], error: bool = True) -> None:
+def estimates(
+    path: Path, truth: np.ndarray, columns: Mapping[str, np.ndarray], error: bool = True
+) -> None:
     """A row for each sample: the truth, each estimate, and the last one's ``error``.
 
     All arrays are (sample, y, x).

@@ -1,7 +1,5 @@
 """``python -m mfisnet.reconstruct``: measurements in; ``q_cart`` and a picture out."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os
@@ -45,7 +43,9 @@ def _output(command: _Command, source: Path) -> Path:
         if not path.exists():
             continue
         if path.samefile(source) or source.resolve() in path.resolve().parents[1:]:
-            raise InputError(f"{path} is the input, which is never overwritten. Choose another output.")
+            raise InputError(
+                f"{path} is the input, which is never overwritten. Choose another output."
+            )
         if not command.overwrite or path.is_dir():
             raise InputError(f"{path} exists. Choose another output, or add overwrite=true.")
     folder = next(parent for parent in output.absolute().parents if parent.exists())
@@ -69,7 +69,9 @@ def _reconstruct(config: DictConfig) -> None:
     starts = range(0, len(data), step := max(64, 4 * method.workers))
     parts = [method(data[start : start + step]) for start in tqdm(starts, delay=20, unit="batch")]
     warnings = [(s + i, text) for s, p in zip(starts, parts, strict=True) for i, text in p.warnings]
-    q, misfit, noise = (np.concatenate(arrays) for arrays in zip(*(p[:3] for p in parts), strict=True))
+    q, misfit, noise = (
+        np.concatenate(arrays) for arrays in zip(*(p[:3] for p in parts), strict=True)
+    )
     result = Reconstruction(q, misfit, noise, warnings)
     _write(output, measured, result, method.method + "+polish" * command.polish)
     _announce(measured, result)
@@ -101,7 +103,9 @@ def _write(output: Path, measured: Measurements, result: Reconstruction, method:
 
 def _announce(measured: Measurements, result: Reconstruction) -> None:
     speed = measured.geometry.wave_speed
-    labels = [f"nu={v:g}" if speed == 1 else tqdm.format_sizeof(v * speed, "Hz") for v in measured.nu]
+    labels = [
+        f"nu={v:g}" if speed == 1 else tqdm.format_sizeof(v * speed, "Hz") for v in measured.nu
+    ]
     log.info("%-16s%s", "Relative misfit", "".join(f"{label:>10}" for label in labels))
     rows = {f"sample {index}": row for index, row in enumerate(result.misfit[:10])}
     if len(result.q) > 10:

@@ -1,1 +1,2 @@
+# @package _global_
 # The paper's grid, frequencies and sample counts.

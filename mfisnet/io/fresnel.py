@@ -126,7 +126,9 @@ def _spikes(field: np.ndarray, mask: np.ndarray) -> np.ndarray:
     spikes = np.zeros(field.shape, bool)
     large = np.quantile(np.abs(field[:, mask]), 0.9, axis=1)[:, None]
     for view, measured in enumerate(mask):
-        arc = (np.argmax(measured & ~np.roll(measured, 1)) + np.arange(measured.sum())) % len(measured)
+        arc = (np.argmax(measured & ~np.roll(measured, 1)) + np.arange(measured.sum())) % len(
+            measured
+        )
         values = field[:, view, arc]
         real, imaginary = (
             scipy.ndimage.median_filter(part, (1, 5), mode="mirror")

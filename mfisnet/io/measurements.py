@@ -26,7 +26,14 @@ _SPECTRAL = {
     "wavenumber": ("wavenumber", "wavenumbers", "k", "omega_sf", "omega_vals"),
     "frequency": ("frequency", "frequencies", "hertz"),
 }
-_GEOMETRY = ("source_angles", "receiver_angles", "source_radius", "receiver_radius", "side", "wave_speed")
+_GEOMETRY = (
+    "source_angles",
+    "receiver_angles",
+    "source_radius",
+    "receiver_radius",
+    "side",
+    "wave_speed",
+)
 
 
 @dataclass
@@ -86,7 +93,9 @@ def read_measurements(path: Path, options: Reading) -> Measurements:
         data, hertz, geometry, notes = read_fresnel(path)
         stated = {**vars(geometry), "frequency": hertz}
     if data.ndim < 2:
-        raise InputError(f"The data has shape {data.shape}; expected axes of sources and receivers.")
+        raise InputError(
+            f"The data has shape {data.shape}; expected axes of sources and receivers."
+        )
     if options.receiver_first:
         data = data.swapaxes(-1, -2)
         if stated.get("mask") is not None:
@@ -106,7 +115,9 @@ def read_measurements(path: Path, options: Reading) -> Measurements:
     return Measurements(data.conj() if options.conjugate else data, np.sort(nu), geometry, notes)
 
 
-def _from_dataset(root: Path, options: Reading, notes: list[str]) -> tuple[np.ndarray, dict[str, Any]]:
+def _from_dataset(
+    root: Path, options: Reading, notes: list[str]
+) -> tuple[np.ndarray, dict[str, Any]]:
     present = [name for name in SPLITS if list_frequencies(root, name)]
     name = options.split or (present or ["test"])[-1]
     if name not in present:
@@ -133,7 +144,9 @@ def _from_arrays(arrays: Arrays, options: Reading) -> tuple[np.ndarray, dict[str
     keys = {kind: named[kind] for kind in _SPECTRAL if kind in named}
     keys = keys or {kind: key for kind, names in _SPECTRAL.items() if (key := arrays.find(*names))}
     if not keys and all(getattr(options, kind) is None for kind in _SPECTRAL):
-        raise arrays.missing("nu, wavenumber or frequency", "Name it with key.nu=, or give nu=[...].")
+        raise arrays.missing(
+            "nu, wavenumber or frequency", "Name it with key.nu=, or give nu=[...]."
+        )
     if data.ndim == 3 and any(key.lower().endswith("_sf") for key in keys.values()):
         data = data[:, None]  # one file of a dataset: many samples at a single frequency
     keys |= {name: key for name in (*_GEOMETRY, "mask") if (key := arrays.find(name))}
@@ -146,7 +159,9 @@ def _field(arrays: Arrays, named: dict[str, str]) -> np.ndarray:
     stems = [*(f"{name}_" for name in (*_DATA, "d")), ""]
     real = named.get("real") or named.get("data")
     real = real or arrays.find(*(stem + end for stem in stems for end in ("real", "re")))
-    imag = named.get("imag") or arrays.find(*(stem + end for stem in stems for end in ("imag", "im")))
+    imag = named.get("imag") or arrays.find(
+        *(stem + end for stem in stems for end in ("imag", "im"))
+    )
     if not named.keys() & {"real", "imag"} and (whole := arrays.find(*_DATA)):
         return arrays[whole]
     if real is None or imag is None:
@@ -180,7 +195,9 @@ def _geometry(stated: dict[str, Any], shape: tuple[int, ...], degrees: bool) -> 
 def _cycles(stated: dict[str, Any], geometry: Geometry) -> np.ndarray:
     """ν from whichever of the three forms are stated; they must agree."""
     factors = {"nu": 1.0, "wavenumber": 1 / (2 * np.pi), "frequency": 1 / geometry.wave_speed}
-    forms = {kind: check_frequencies(stated[kind]) * factors[kind] for kind in factors if kind in stated}
+    forms = {
+        kind: check_frequencies(stated[kind]) * factors[kind] for kind in factors if kind in stated
+    }
     if "frequency" in forms and not {"wave_speed", "side"} <= stated.keys():
         if len(forms) == 1:
             raise InputError(
@@ -191,5 +208,7 @@ def _cycles(stated: dict[str, Any], geometry: Geometry) -> np.ndarray:
     first, *others = forms.values()
     if any(v.shape != first.shape or not np.allclose(v, first, rtol=1e-4, atol=0) for v in others):
         found = "; ".join(f"{kind} = {np.ravel(stated[kind])}" for kind in forms)
-        raise InputError(f"The frequencies disagree: {found}. Expected k = 2π nu; choose with key.*=.")
+        raise InputError(
+            f"The frequencies disagree: {found}. Expected k = 2π nu; choose with key.*=."
+        )
     return first

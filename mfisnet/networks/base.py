@@ -79,7 +79,11 @@ class Network(nn.Module):
 
     def estimates(self, data: Tensor) -> list[Tensor]:
         """Every block's image."""
-        if not data.is_complex() or data.ndim != 4 or data.shape[1:3] != (len(self.nu), self.grid_size):
+        if (
+            not data.is_complex()
+            or data.ndim != 4
+            or data.shape[1:3] != (len(self.nu), self.grid_size)
+        ):
             raise InputError(
                 f"Expected complex data (batch, {len(self.nu)}, {self.grid_size}, …); "
                 f"found {data.dtype} {tuple(data.shape)}."
@@ -109,5 +113,7 @@ class Network(nn.Module):
 
 def network_class(name: str) -> type[Network]:
     if name not in _REGISTRY:
-        raise InputError(f"No network is called {name!r}; there are {', '.join(sorted(_REGISTRY))}.")
+        raise InputError(
+            f"No network is called {name!r}; there are {', '.join(sorted(_REGISTRY))}."
+        )
     return _REGISTRY[name]

@@ -76,7 +76,9 @@ class Butterfly(Network, name="butterfly"):
             _BlockMap(self.leaves // 4**d, area * 4**d, rank) for d in self.depths
         )
         self.merge = nn.ModuleList(_BlockMap(self.leaves // 4, 4 * w, 4 * w) for w in width[1:])
-        self.residual = nn.ModuleList(_BlockMap(self.leaves, width[-1], width[-1]) for _ in range(6))
+        self.residual = nn.ModuleList(
+            _BlockMap(self.leaves, width[-1], width[-1]) for _ in range(6)
+        )
         split = [width[-1], *width[:0:-1]]
         self.split = nn.ModuleList(
             _BlockMap(self.leaves // 4, 4 * a, 4 * b) for a, b in itertools.pairwise(split)

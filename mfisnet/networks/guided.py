@@ -105,7 +105,12 @@ class Guided(Network, name="guided"):
         chosen = slice(-1, None) if block else slice(max(1, len(self.nu) - 1))
         samples = data[:, chosen].detach().cpu().numpy()
         starts = [None] * len(data) if previous is None else previous.detach().cpu().numpy()
-        shared = self.nu[chosen], Prior(float(self.radius), -1, 10, tv=1), self.iterations, self.backend
+        shared = (
+            self.nu[chosen],
+            Prior(float(self.radius), -1, 10, tv=1),
+            self.iterations,
+            self.backend,
+        )
         tasks = ((q, sample, *shared) for q, sample in zip(starts, samples, strict=True))
         states = list(parallel_map(guidance, tasks, self.workers if len(data) > 1 else 1))
         return torch.from_numpy(np.stack(states)).to(self.mean)

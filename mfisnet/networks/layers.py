@@ -44,7 +44,9 @@ def pad_polar(images: Tensor, width: int, extra: int = 0) -> Tensor:
     angles = images.shape[-2]
     across = images[..., 1 : width + 1].flip(-1).roll(angles // 2, -2)
     images = F.pad(torch.cat([across, images], -1), (width - across.shape[-1], width + extra))
-    return images.index_select(-2, torch.arange(-width, angles + width, device=images.device) % angles)
+    return images.index_select(
+        -2, torch.arange(-width, angles + width, device=images.device) % angles
+    )
 
 
 class SpectralConv(nn.Module):
@@ -138,10 +140,14 @@ class Filter(nn.Module):
     image is padded once for all three.
     """
 
-    def __init__(self, inputs: int, kernel: int, channels: int, patch: int, polar: bool = True) -> None:
+    def __init__(
+        self, inputs: int, kernel: int, channels: int, patch: int, polar: bool = True
+    ) -> None:
         super().__init__()
         if kernel % 2 == 0 or patch not in (1, 2, 4):
-            raise InputError(f"kernel_2d must be odd, and patch 1, 2 or 4; found {kernel}, {patch}.")
+            raise InputError(
+                f"kernel_2d must be odd, and patch 1, 2 or 4; found {kernel}, {patch}."
+            )
         self.patch, self.margin, self.polar = patch, 3 * (kernel // 2) * patch, polar
         widths = [inputs * patch**2, channels, channels, patch**2]
         self.layers = nn.ModuleList(nn.Conv2d(*pair, kernel) for pair in itertools.pairwise(widths))

@@ -108,7 +108,9 @@ class GaussNewton:
     def _evaluate(self, q: np.ndarray) -> tuple[list[Linearization], float]:
         models = [o.linearize(q, self.prior.radius, self._backend) for o in self.observations]
         terms = zip(self._weights, models, self.observations, strict=True)
-        return models, sum(w * float(np.linalg.norm(m.data - o.signal)) ** 2 for w, m, o in terms) / 2
+        return models, sum(
+            w * float(np.linalg.norm(m.data - o.signal)) ** 2 for w, m, o in terms
+        ) / 2
 
     def _slope(self, q: np.ndarray) -> np.ndarray:
         """√(|∇q|² + ε²) in differences between pixels, with ε in proportion to q."""

@@ -60,7 +60,11 @@ def _stages(nu: Sequence[float]) -> list[int]:
 
 
 def polish(
-    q: np.ndarray, observations: Sequence[Observation], prior: Prior, steps: int | None, backend: str
+    q: np.ndarray,
+    observations: Sequence[Observation],
+    prior: Prior,
+    steps: int | None,
+    backend: str,
 ) -> np.ndarray:
     """Improve a network's estimate with a few steps at each frequency of the top octave."""
     for observation in observations:

@@ -81,7 +81,9 @@ class Training:
             network = self.network(self.data.grid_size)
         self.schedule.stages(network)
         if self.noise.redraw and network.uses_physics:
-            raise InputError(f"model={network.name} runs its physics once, so noise.redraw cannot apply.")
+            raise InputError(
+                f"model={network.name} runs its physics once, so noise.redraw cannot apply."
+            )
         count = sum(weight.numel() for weight in network.parameters())
         # Weights, gradients, two moments, and a checkpoint of those while it is written.
         require_memory(28 * count, f"Training {count:,} weights", "Choose a smaller model.")

@@ -31,7 +31,13 @@ class Samples(Dataset[dict[str, Any]]):
     """One process's share of a split. An item is a batch: (positions in the share, reflection)."""
 
     def __init__(
-        self, split: Split, share: np.ndarray, network: Network, noise: Noise, blur: float, keep: bool
+        self,
+        split: Split,
+        share: np.ndarray,
+        network: Network,
+        noise: Noise,
+        blur: float,
+        keep: bool,
     ) -> None:
         self.split, self.share, self.noise, self.blur = split, share, noise, blur
         self.coordinates, self.training = network.coordinates, split.name == "train"
@@ -75,7 +81,9 @@ class Samples(Dataset[dict[str, Any]]):
 
         def noisy(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
             samples = self.split.indices[self.share[rows]]
-            return self.noise.apply(data, self.split.name, samples, self.split.nu[index], self.epoch)
+            return self.noise.apply(
+                data, self.split.name, samples, self.split.nu[index], self.epoch
+            )
 
         if self.noise.redraw and self.training:
             return noisy(self._remember(("data", index), rows, clean), rows)
@@ -104,7 +112,10 @@ class Samples(Dataset[dict[str, Any]]):
             return compute(rows)
         if key not in self._kept:
             one = compute(rows[:1])[0]
-            self._kept[key] = np.empty((len(self), *one.shape), one.dtype), np.zeros(len(self), bool)
+            self._kept[key] = (
+                np.empty((len(self), *one.shape), one.dtype),
+                np.zeros(len(self), bool),
+            )
         values, known = self._kept[key]
         for chunk in np.unique(rows[~known[rows]] // 32):  # neighbours share a file
             neighbours = np.arange(32 * chunk, min(32 * chunk + 32, len(self)))
@@ -141,10 +152,14 @@ class ScatteringData(lightning.LightningDataModule):
         needed = (train + 2 * val) / world * per_sample / 1e9
         keep = needed <= data.memory_gb
         if not keep:
-            log.info("Streaming: the data needs %.2g GB, and data.memory_gb=%g.", needed, data.memory_gb)
+            log.info(
+                "Streaming: the data needs %.2g GB, and data.memory_gb=%g.", needed, data.memory_gb
+            )
         self.loader_workers = 0 if keep else data.loader_workers
         self.samples = {
-            name: Samples(splits[name], share[index::world], network, noise, self.optim.target_blur, keep)
+            name: Samples(
+                splits[name], share[index::world], network, noise, self.optim.target_blur, keep
+            )
             for name, share in shares.items()
         }
         self.position: Callable[[], tuple[int, int]] = lambda: (0, 0)
@@ -184,7 +199,11 @@ class ScatteringData(lightning.LightningDataModule):
                 estimate = None
                 if block:
                     data = torch.from_numpy(samples.data(rows, network.reads(block - 1))).to(device)
-                    given = None if earlier is None else torch.from_numpy(read_rows(earlier, rows)).to(device)
+                    given = (
+                        None
+                        if earlier is None
+                        else torch.from_numpy(read_rows(earlier, rows)).to(device)
+                    )
                     estimate = network.step(block - 1, data, given)
                 state = network.guide(block, torch.from_numpy(samples.data(rows, needed)), estimate)
                 assert state is not None
@@ -204,7 +223,9 @@ class ScatteringData(lightning.LightningDataModule):
     def train_dataloader(self) -> DataLoader[dict[str, Any]]:
         samples, (stage, epoch) = self.samples["train"], self.position()
         samples.epoch = 1000 * stage + epoch
-        order = np.random.default_rng([self.seed, stage, epoch, self.rank[0]]).permutation(len(samples))
+        order = np.random.default_rng([self.seed, stage, epoch, self.rank[0]]).permutation(
+            len(samples)
+        )
         batches = enumerate(_chunks(order, self.optim.batch_size), epoch)
         return self._loader(samples, [(rows, n % 4 * self.optim.augment) for n, rows in batches])
 

@@ -73,7 +73,10 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
             stack.close()
             return ranks.start(processes, folder)
         ranks.from_first(None)
-        splits = {n: datasets.open_split(settings.data, n, settings.nu, typed) for n in settings.data.counts}
+        splits = {
+            n: datasets.open_split(settings.data, n, settings.nu, typed)
+            for n in settings.data.counts
+        }
         network = _network(settings, splits, rank[1])
         loggers = stack.enter_context(tracking(folder, values)) if first else []
         extra = {"config": values, "fingerprints": {n: s.fingerprint for n, s in splits.items()}}
@@ -96,9 +99,13 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
 def _network(settings: Training, splits: dict[str, Split], world: int) -> Network:
     sizes = {name: (split.grid_size, split.angles) for name, split in splits.items()}
     if len({size for pair in sizes.values() for size in pair}) > 1:
-        raise InputError(f"Networks need one grid size, and as many angles; found (grid, angles) {sizes}.")
+        raise InputError(
+            f"Networks need one grid size, and as many angles; found (grid, angles) {sizes}."
+        )
     if len(splits["val"]) < world:
-        raise InputError(f"{world} processes need as many validation samples; found {len(splits['val'])}.")
+        raise InputError(
+            f"{world} processes need as many validation samples; found {len(splits['val'])}."
+        )
     torch.manual_seed(settings.seed)
     network = settings.network(splits["train"].grid_size)
     network.backend = settings.backend
@@ -109,7 +116,11 @@ def _network(settings: Training, splits: dict[str, Split], world: int) -> Networ
 
 
 def _fit(
-    folder: Path, settings: Training, data: ScatteringData, extra: dict[str, Any], loggers: list[Any]
+    folder: Path,
+    settings: Training,
+    data: ScatteringData,
+    extra: dict[str, Any],
+    loggers: list[Any],
 ) -> Progress:
     """One ``Trainer.fit`` for each stage that is left."""
     network, progress, optimizer = data.network, Progress(), None

@@ -98,5 +98,7 @@ def _orthogonalise(matrices: Tensor) -> Tensor:
     x = (x.mT if tall else x).to(torch.bfloat16 if has_bfloat16(x.device) else x.dtype)
     for _ in range(5):
         gram = x @ x.mT
-        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+        x = torch.baddbmm(
+            x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
+        )
     return x.mT if tall else x

@@ -52,7 +52,9 @@ def require_agreement(network: torch.nn.Module) -> None:
         differs = torch.tensor(int(not torch.equal(weights, from_first(weights))))
         torch.distributed.all_reduce(differs)
         if differs:
-            raise RuntimeError(f"The weights of {int(differs)} rank(s) differ from those of rank 0.")
+            raise RuntimeError(
+                f"The weights of {int(differs)} rank(s) differ from those of rank 0."
+            )
         log.info("The weights of all %d ranks agree.", torch.distributed.get_world_size())
 
 
@@ -91,6 +93,8 @@ def start(count: int, folder: Path) -> None:
     try:
         run.run(run.parse_args([*launch, "-m", "mfisnet.train", f"resume={folder}"]))
     except ChildFailedError as error:
-        raise InputError(f"A rank stopped; its message is above. Continue with resume={folder}.") from error
+        raise InputError(
+            f"A rank stopped; its message is above. Continue with resume={folder}."
+        ) from error
     except torch.distributed.elastic.multiprocessing.SignalException as error:
         raise SystemExit(128 + error.sigval) from error

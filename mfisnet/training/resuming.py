@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-import logging
-import zlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-from lightning.pytorch.loggers import CSVLogger, WandbLogger
 from omegaconf import DictConfig, OmegaConf
 
 from data_gen import InputError, cli
-from data_gen.files import remove_abandoned, write_bytes
 
 _MOVABLE = (
     *("resume", "workers", "backend", "logger", "trainer.accelerator", "trainer.devices"),
@@ -31,7 +24,9 @@ def read_config(folder: Path) -> dict[str, Any]:
     path = folder / "config.yaml"
     stored = OmegaConf.load(path) if path.is_file() else None
     if not isinstance(stored, DictConfig) or "schedule" not in stored:
-        raise InputError(f"{folder} is not the folder of a training run: it has no such config.yaml.")
+        raise InputError(
+            f"{folder} is not the folder of a training run: it has no such config.yaml."
+        )
     values: Any = OmegaConf.to_container(stored)
     return values
 

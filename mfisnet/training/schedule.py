@@ -85,4 +85,6 @@ class Schedule:
             if not getattr(self, key) > 0:
                 raise InputError(f"schedule.{key} must be positive; found {getattr(self, key)}.")
         if self.finetune_epochs < 0 or not self.min_delta >= 0:
-            raise InputError("schedule.finetune_epochs and schedule.min_delta must not be negative.")
+            raise InputError(
+                "schedule.finetune_epochs and schedule.min_delta must not be negative."
+            )

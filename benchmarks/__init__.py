@@ -1,0 +1,1 @@
+"""``make benchmark``: each hot path beside its baseline, in one run."""

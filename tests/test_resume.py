@@ -1,0 +1,136 @@
+"""Runs that are stopped, resumed, requeued, or spread over processes."""
+
+import os
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+import torch
+
+from helpers import finish, metrics, same, spawn, wait_for, weights
+from mfisnet.training.callbacks import Report
+
+EPOCHS = ["schedule.epochs_per_block=2", "schedule.finetune_epochs=3"]
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Interrupt the next run once it has finished so many epochs."""
+
+    def arm(*counts):
+        pending = list(counts)
+
+        def interrupt(self, *arguments):
+            if pending and len(self.progress.history) == pending[0]:
+                pending.pop(0)
+                raise KeyboardInterrupt
+
+        monkeypatch.setattr(Report, "on_train_batch_end", interrupt)
+
+    return arm
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["schedule=warm_start", "noise=0.1", "noise.redraw=true"],
+        ["recipe=paper", "schedule.val_every=2"],
+        ["model=guided", "workers=1", "model.blocks=4"],
+    ],
+    ids=["fast", "paper", "guided"],
+)
+def test_resuming_ends_with_the_same_weights(command, train, stop_after, words):
+    train("whole", *EPOCHS, *words)
+    stop_after(3, 4, 7)  # within a block, at a boundary, and in the last stage
+    train("parts", *EPOCHS, *words, fails=True)
+    for position in [(1, 1), (2, 0), (3, 1)]:
+        progress = torch.load("parts/checkpoints/last.ckpt")["progress"]
+        assert (progress["stage"], progress["epoch"]) == position
+        command("mfisnet.train", "resume=parts", fails=position != (3, 1))
+    assert all(same(weights("whole", name), weights("parts", name)) for name in ("last", "best"))
+    assert metrics("whole")["training"]["history"] == metrics("parts")["training"]["history"]
+    assert not list(Path("outputs").iterdir())
+
+
+def test_real_signals(command, train, dataset):
+    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+    train("whole", *words)
+    for number, stage in zip((signal.SIGKILL, signal.SIGTERM, signal.SIGINT), "123", strict=True):
+        process = spawn("mfisnet.train", *words, "hydra.run.dir=parts")
+        assert any(line.startswith(f"block_{stage}") for line in process.stdout)
+        process.send_signal(number)
+        assert "Traceback" not in process.communicate(timeout=60)[0]
+        assert process.returncode != 0
+    command("mfisnet.train", "resume=parts")
+    assert same(weights("whole"), weights("parts"))
+
+
+def test_a_run_keeps_its_settings(command, train):
+    train("run")
+    before = weights("run")
+    assert "optim.lr=0.003, not 0.1" in train("run", "optim.lr=0.1", fails=True).output
+    assert "model=refinement" in command("mfisnet.train", "resume=run", "model=fused", fails=True)
+    assert "not the folder" in command("mfisnet.train", "resume=nowhere", fails=True)
+    command("mfisnet.train", "resume=run", "model=refinement", "freqs=3", "data.memory_gb=0")
+    assert same(before, weights("run"))
+
+
+def test_a_requeued_slurm_script_finds_its_folder(command, dataset, stop_after, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "77")
+    words = ["mfisnet.train", "size=miniature", "freqs=3", f"data.root={dataset}"]
+    stop_after(2)
+    command(*words, fails=True)
+    assert "Resuming after 2 epochs" in command(*words)
+
+
+def test_a_job_requeued_by_submitit_resumes(train, dataset):
+    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+    launch = ["-m", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep"]
+    process = spawn("mfisnet.train", *launch, *words)
+    wait_for(Path("sweep/0/checkpoints/last.ckpt").exists)
+    controller = next(path for path in Path("sweep/.submitit").iterdir() if path.name.isdigit())
+    os.kill(int(controller.name), signal.SIGUSR2)  # what Slurm sends before it pre-empts
+    finish(process)
+    assert "Resuming after" in Path("sweep/0/run.log").read_text()
+    train("whole", *words)
+    assert same(weights("whole"), weights("sweep/0"))
+
+
+def test_joblib_sweep_with_loader_workers_generates_its_data():
+    words = [
+        "size=miniature",
+        "model=fused",
+        "freqs=range(2,4)",
+        "data.memory_gb=0",
+        "data.loader_workers=1",
+    ]
+    finish(spawn("mfisnet.train", "-m", "hydra/launcher=joblib", "hydra.sweep.dir=sweep", *words))
+    assert [metrics(f"sweep/{job}")["nu"] for job in (0, 1)] == [[1, 2], [0.5, 1, 2]]
+
+
+def test_two_ranks_equal_one_with_twice_the_batch(train, dataset):
+    words = [
+        "size=miniature",
+        "freqs=3",
+        f"data.root={dataset}",
+        "optim.name=adamw",
+        "optim.batch_size=12",
+    ]
+    words += ["trainer.accelerator=cpu", "schedule.epochs_per_block=2"]
+    train("one", *words)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        loopback = ["--master-addr=127.0.0.1", f"--master-port={probe.getsockname()[1]}"]
+    torchrun = ["torch.distributed.run", "--nproc-per-node=2", *loopback, "-m", "mfisnet.train"]
+    outputs = [
+        finish(spawn(*torchrun, *words)),
+        finish(spawn("mfisnet.train", "-m", *words, "trainer.devices=2", "hydra.sweep.dir=sweep")),
+    ]
+    (by_torchrun,) = Path("outputs").iterdir()
+    assert same(weights(by_torchrun), weights("sweep/0"))
+    assert all("weights of all 2 ranks agree" in output for output in outputs)
+    one, two = metrics("one"), metrics(by_torchrun)
+    assert two["test"]["num_samples"] == 5
+    for alone, shared in zip(one["training"]["history"], two["training"]["history"], strict=True):
+        assert shared == pytest.approx(alone, rel=2e-2)

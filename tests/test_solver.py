@@ -1,0 +1,149 @@
+"""The radial solver against references that share no code with it."""
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.special import hankel1
+
+from data_gen import (
+    ConvergenceError,
+    Geometry,
+    InputError,
+    sample_potential,
+    simulate,
+    solve_lippmann_schwinger,
+)
+from data_gen.grids import angle_axis, pixel_axis
+from data_gen.plan import plan_for
+from helpers import blobs, bump, disc, matched, mie, relative, series
+
+ORDERS = np.arange(-30, 31)
+seeded = settings(derandomize=True, deadline=None, max_examples=12, database=None)
+
+
+@pytest.mark.parametrize("height", [1.5, -0.5])
+def test_disc_matches_mie_series_better_on_a_finer_grid(height):
+    k = 13.7
+    exact = series(mie(k, 0.3, height, ORDERS), ORDERS, k, 24, 24)
+    coarse, fine = (
+        relative(simulate(disc(n, 0.3, height), k, Geometry(24, 24), accuracy=1e-4), exact)
+        for n in (48, 192)
+    )
+    assert fine < 1e-3  # what is left is the pixelated edge
+    assert fine < coarse / 5
+
+
+def test_line_sources_in_metres_match_mie_series():
+    sources, receivers = np.array([0.1, 2.0, 4.4]), np.linspace(1, 5, 17)
+    mask = np.arange(51).reshape(3, 17) % 5 > 0
+    rings = {"source_radius": 0.25, "receiver_radius": 0.14}
+    geometry = Geometry(sources, receivers, **rings, mask=mask, side=0.2, wave_speed=3e8)
+    k = float(geometry.wavenumber(3e9))
+    exact = series(mie(k, 0.04, 2, ORDERS), ORDERS, k, sources, receivers, 0.25, 0.14)
+    assert relative(simulate(disc(192, 0.2, 2), k, geometry), exact * mask) < 3e-3
+
+
+def _by_ode(k, height):
+    """For v = u / r^n, which is smooth at the origin."""
+    n, edge = np.arange(21), 0.48
+
+    def rhs(r, y):
+        v, slope = np.split(y, 2)
+        index = 1 + height * np.exp(-(r**2) / (2 * 0.08**2))
+        return np.concatenate([slope, -(2 * n + 1) / r * slope - k**2 * index * v])
+
+    start = np.concatenate([np.ones(21), -(k**2) * (1 + height) * 1e-6 / (2 * n + 2)])
+    end = solve_ivp(rhs, (1e-6, edge), start, method="DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+    coefficients, orders = matched(k, edge, end[21:] / end[:21] + n / edge, n), np.arange(-20, 21)
+    return series(coefficients[abs(orders)], orders, k, 16, 16)
+
+
+def test_smooth_potential_converges_to_ode_at_fourth_order():
+    k, q, exact = 20.0, bump(64, 2.0), _by_ode(20.0, 2.0)
+    accuracies = (1e-4, 1e-6)
+    errors = [relative(simulate(q, k, Geometry(16, 16), accuracy=a), exact) for a in accuracies]
+    steps = [plan_for(q, k, accuracy, 100).step for accuracy in accuracies]
+    assert errors[1] < 1e-6
+    assert np.log(errors[0] / errors[1]) / np.log(steps[0] / steps[1]) > 3.7
+
+
+def test_weak_potential_matches_born_integral():
+    q, k, axis = 1e-6 * blobs(48), 17.0, pixel_axis(48)
+    points, ring = (axis + 1j * axis[:, None]).ravel(), np.exp(1j * angle_axis(12))
+    incident = np.exp(1j * k * (points / ring[:, None]).real)
+    green = 0.25j * hankel1(0, k * abs(points[:, None] - 100 * ring))
+    born = (incident * q.ravel()) @ green * (k / 48) ** 2
+    assert relative(simulate(q, k, Geometry(12, 12)), born) < 1e-3
+
+
+@seeded
+@given(st.integers(0, 10**6), st.floats(1, 25), st.floats(-0.8, 3).filter(lambda c: abs(c) > 1e-3))
+def test_reciprocity_rotation_and_mirror(index, k, contrast):
+    q = sample_potential(index, grid_size=32, contrast=contrast)
+    q[0] = q[:, 0] = 0  # the first row and column have no mirror image
+    data = simulate(q, k, Geometry(16, 16, source_radius=2, receiver_radius=2))
+    assert relative(data.T, data) < 3e-3
+    data, negate = simulate(q, k), -np.arange(32)
+    assert relative(simulate(q[negate], k), data[negate][:, negate]) < 3e-3
+    assert relative(simulate(q[negate].T, k), np.roll(data, (8, 8), (0, 1))) < 3e-3
+
+
+def test_batches_zero_and_any_even_grid():
+    batch = np.stack([blobs(18), np.zeros((18, 18)), -0.4 * blobs(18), blobs(18).T]).reshape(
+        2, 2, 18, 18
+    )
+    data = simulate(batch, 5.3)
+    assert data.shape == (2, 2, 18, 18)
+    assert not data[0, 1].any()
+    assert relative(data[1, 1], simulate(batch[1, 1], 5.3)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("q", "k", "message"),
+    [
+        (np.full((8, 8), np.nan), 1, "NaN"),
+        (np.ones((8, 8), complex), 1, "real"),
+        (np.ones((8, 6)), 1, "square"),
+        (np.ones((7, 7)), 1, "even"),
+        (np.ones((8, 8)), 40, "represents at most"),
+        (np.ones((8, 8)), -1, "positive"),
+        (np.full((8, 8), 1e12), 20, "GB of memory"),
+    ],
+)
+def test_bad_problems_are_refused(q, k, message):
+    with pytest.raises(InputError, match=message):
+        simulate(q, k)
+
+
+@pytest.mark.parametrize(("kernel", "limit"), [("spectral", 1e-4), ("trapezoid", 2e-3)])
+def test_the_two_solvers_agree_into_the_corners(kernel, limit):
+    q = blobs(64) - bump(64, 0.6, 0.025, 0.38, 0.38)
+    geometry = Geometry(3, 20)
+    solution = solve_lippmann_schwinger(q, 15, geometry, tolerance=1e-8, kernel=kernel)
+    assert solution.residual.max() <= 1e-8
+    assert relative(simulate(q, 15, geometry, accuracy=1e-5), solution.data) < limit
+
+
+def test_gmres_never_returns_an_unconverged_result():
+    with pytest.raises(ConvergenceError, match="residual"):
+        solve_lippmann_schwinger(3 * blobs(32), 30, Geometry(1, 4), max_iterations=3)
+
+
+def test_reference_solutions(reference):
+    with h5py.File(reference / "forward_reference.h5") as file:
+        for case in file.values():
+            for nu, truth in zip(case["nu"], case["d_rs"], strict=True):
+                data = simulate(case["q_cart"][:], 2 * np.pi * nu)[case["source_index"][:]]
+                assert relative(data, truth) < 3e-3
+
+
+def test_the_authors_weak_scatterers(reference):
+    with h5py.File(reference / "weak_scatterers.h5") as file:
+        for q, truths in zip(
+            file["Input"], file["Output"][:] + 1j * file["Output2"][:], strict=True
+        ):
+            for k, truth in zip(file["omega_vals"], truths, strict=True):
+                assert relative(simulate(q, k), truth) < 3e-3
