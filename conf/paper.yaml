@@ -76,18 +76,3 @@ butterfly:
   columns: [rank, lr, lr_decay, target_blur, batch_size]
   clean: {3: [50, 5.0e-4, 0.85, 1.5, 16]}
   noisy: {3: [50, 5.0e-4, 0.95, 1.5, 32]}
-
-# The appendix's search: the key that each column sets, and the values tried.
-grid:
-  kernel_1d: [model.kernel_1d, "20,40,60"]
-  kernel_2d: [model.kernel_2d, "5,7"]
-  weight_decay: [optim.weight_decay, "0,1e-3"]
-  lr: [optim.lr, "1e-4,5e-4,1e-3"]
-  lr_decrease: [schedule.lr_decrease, "1.0,0.25"]
-  gamma: [schedule.gamma, "0.9,1.0,1.1"]
-butterfly_grid:
-  rank: [model.rank, "2,3,5,10,15,20,30,50"]
-  lr: [optim.lr, "5e-4,1e-3,5e-3"]
-  lr_decay: [optim.lr_decay, "0.85,0.95"]
-  target_blur: [optim.target_blur, "0.75,1.125,1.5"]
-  batch_size: [optim.batch_size, "16,32"]

@@ -12,6 +12,8 @@ defaults:
   - row: null
   - experiment: null
   - size: full
+  - optional grid/by_model@hydra.sweeper.params: ${experiment}/${model}
+  - optional grid/by_schedule@hydra.sweeper.params: ${experiment}/${schedule}
 
 recipe: fast  # or paper
 seed: 0  # of the weights and the order of samples
@@ -39,7 +41,16 @@ hydra:
       Train a network, then test its best checkpoint. Missing data is generated first.
 
       == Groups ==
-      $APP_CONFIG_GROUPS
+      model: refinement, fynet, parallel, fused, butterfly, guided
+      freqs: 1, 2, 3, 4, 5 (the last N of nu = 1, 2, 4, 8, 16), or freqs.nu=[...]
+      noise: 0, 0.1, or noise.level=
+      schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
+      data: published, appendix
+      size: full, demo, miniature
+      experiment: noiseless, noisy, ablation, convergence, search, butterfly
+      row: one row of the paper's main tables, as MODEL_FREQS, such as fused_3
+      logger: csv, wandb
+      hydra/launcher: basic, joblib, slurm, submitit_local
     footer: |
       == Examples ==
       python -m mfisnet.train model=refinement freqs=5

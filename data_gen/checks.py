@@ -36,7 +36,7 @@ def check_problem(
     geometry = Geometry(size, size) if geometry is None else geometry
     k = check_wavenumber(wavenumber, size, geometry.side)
     if geometry.clearance < 1:
-        reach = support_radius(q.reshape(-1, size, size).any(axis=0))
+        reach = support_radius(np.asarray(q.reshape(-1, size, size).any(axis=0)))
         if reach + 1 / size >= geometry.clearance:
             raise InputError(
                 f"A sensor at radius {geometry.clearance * geometry.side:g} is not outside the "

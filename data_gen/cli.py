@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import hydra
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -170,7 +171,7 @@ def _explain(error: BaseException, config_name: str) -> str:
         other = {"freqs": ", or freqs.nu=[...]", "noise": ", or noise.level="}.get(group, "")
         return f"{group}={choice} is unknown; use {', '.join(error.options)}{other}."
     if unknown := re.search(r"Could not override '([^']+)'", text):
-        hydra.core.global_hydra.GlobalHydra.instance().clear()
+        GlobalHydra.instance().clear()
         with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
             default: Any = OmegaConf.to_container(hydra.compose(config_name))
         keys = [key for key in [*default, *dict(flatten(default))] if key != unknown[1]]

@@ -44,9 +44,9 @@ class Settings:
     def check(self) -> None:
         check_grid(self.grid_size)
         check_accuracy(self.accuracy)
-        choices = {"solver": ("radial", "lippmann_schwinger"), "kernel": KERNELS}
+        choices = {"solver": ["radial", "lippmann_schwinger"], "kernel": list(KERNELS)}
         if not self.distribution.startswith(IMPORTED):
-            choices["distribution"] = tuple(BACKGROUND_CUTOFF)
+            choices["distribution"] = list(BACKGROUND_CUTOFF)
         for name, valid in choices.items():
             if (value := getattr(self, name)) not in valid:
                 raise InputError(f"data.{name}={value} is unknown; use {' or '.join(valid)}.")

@@ -39,7 +39,9 @@ def build_network(
         raise InputError(f"model={name} cannot take these settings: {error}") from error
 
 
-def save_checkpoint(path: Path, network: Network, half: bool = False, **extra: Any) -> None:
+def save_checkpoint(
+    path: Path, network: Network, extra: dict[str, Any], half: bool = False
+) -> None:
     """Write atomically. ``half`` stores the learned weights in float16."""
     weights = {
         key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()
@@ -106,7 +108,7 @@ def load_weights(network: Network, content: Mapping[str, Any]) -> None:
 
 
 def load_model(path: str | Path) -> Network:
-    """The network in a run folder, in a checkpoint file, or shipped as ``pretrained`` or ``guided``.
+    """The network in a run folder or a file, or that shipped as ``pretrained`` or ``guided``.
 
     It is on the CPU, in evaluation mode.
     """

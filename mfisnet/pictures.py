@@ -28,7 +28,7 @@ def save(figure: Figure, path: Path, dpi: int = 110) -> None:
 def show(axes: Any, image: np.ndarray, title: str = "", **style: Any) -> Any:
     """(y, x), with y upwards and no ticks."""
     axes.set(xticks=[], yticks=[])
-    axes.set_title(title, fontsize=9)
+    axes.set_title(title, fontsize=9, y=1)
     return axes.imshow(image, origin="lower", **style)
 
 
@@ -39,19 +39,29 @@ def estimates(
 
     All arrays are (sample, y, x).
     """
-    figure, axes = panels(len(truth), len(columns) + 1 + error, extra=0.7 * (1 + error))
+    rows, count = len(truth), len(columns) + 1 + error
+    # Laid out by hand, in inches: every run draws this, and a layout engine takes a second.
+    width, height = 1.9 * count + 0.2, 2.25 * rows + 0.7
+    figure = Figure((width, height))
+
+    def place(column: int, y: float, tall: float = 1.8) -> Any:
+        box = np.array([0.15 + 1.9 * column, y, 1.8, tall]) / ([width, height] * 2)
+        return figure.add_axes(tuple(box))
+
     scale = {"vmin": truth.min(), "vmax": truth.max()}
+    differences = list(columns.values())[-1] - truth
+    limit = float(np.abs(differences).max())
     for row, q in enumerate(truth):
-        shown = show(axes[row, 0], q, "truth", **scale)
+        y = 0.7 + 2.25 * (rows - 1 - row)
+        shown = [show(place(0, y), q, "truth", **scale)]
         for column, (title, images) in enumerate(columns.items(), 1):
-            relative = np.linalg.norm(images[row] - q) / max(np.linalg.norm(q), 1e-30)
-            show(axes[row, column], images[row], f"{title}: {relative:.3f}", **scale)
-        figure.colorbar(shown, ax=axes[row, len(columns)], label="q")
+            relative = np.linalg.norm(images[row] - q) / (np.linalg.norm(q) + 1e-30)
+            show(place(column, y), images[row], f"{title}: {relative:.3f}", **scale)
         if error:
-            difference = list(columns.values())[-1][row] - q
-            limit = float(np.abs(difference).max())
-            shown = show(axes[row, -1], difference, "error", cmap="RdBu_r", vmin=-limit, vmax=limit)
-            figure.colorbar(shown, ax=axes[row, -1])
+            style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+            shown.append(show(place(count - 1, y), differences[row], "error", **style))
+    for image, column in zip(shown, (0, count - 1), strict=False):
+        figure.colorbar(image, place(column, 0.45, tall=0.12), orientation="horizontal")
     save(figure, path)
 
 

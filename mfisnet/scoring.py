@@ -87,9 +87,9 @@ def score(method: Method, picture: Path) -> dict[str, Any]:
     shown = np.arange(min(3, len(split)))
     blocks = method.estimate(method.read(shown), every_block=True)
     titles = [f"block {n + 1}" for n in range(len(blocks))] if len(blocks) > 1 else [method.name]
-    truth = split.potentials(shown)
-    pictures.estimates(picture, truth, dict(zip(titles, blocks, strict=True)))
-    pictures.keep_examples(picture.with_suffix(".npz"), truth, blocks[-1])
+    examples = split.potentials(shown)
+    pictures.estimates(picture, examples, dict(zip(titles, blocks, strict=True)))
+    pictures.keep_examples(picture.with_suffix(".npz"), examples, blocks[-1])
     scores = _summary(error) | {
         "psnr_mean": float(psnr.compute()["mean"]),
         "seconds_per_sample": seconds / len(split),

@@ -1,10 +1,10 @@
 """Runs that are stopped, resumed, requeued, or spread over processes."""
 
-import os
 import signal
 import socket
 from pathlib import Path
 
+import psutil
 import pytest
 import torch
 
@@ -90,7 +90,8 @@ def test_a_job_requeued_by_submitit_resumes(train, dataset):
     process = spawn("mfisnet.train", *launch, *words)
     wait_for(Path("sweep/0/checkpoints/last.ckpt").exists)
     controller = next(path for path in Path("sweep/.submitit").iterdir() if path.name.isdigit())
-    os.kill(int(controller.name), signal.SIGUSR2)  # what Slurm sends before it pre-empts
+    job = psutil.Process(int(controller.name)).children(recursive=True)[-1]
+    job.send_signal(signal.SIGUSR2)  # what Slurm sends before it pre-empts
     finish(process)
     assert "Resuming after" in Path("sweep/0/run.log").read_text()
     train("whole", *words)
@@ -133,4 +134,5 @@ def test_two_ranks_equal_one_with_twice_the_batch(train, dataset):
     one, two = metrics("one"), metrics(by_torchrun)
     assert two["test"]["num_samples"] == 5
     for alone, shared in zip(one["training"]["history"], two["training"]["history"], strict=True):
-        assert shared == pytest.approx(alone, rel=2e-2)
+        for key in ("train_loss", "val_rel_l2"):
+            assert shared[key] == pytest.approx(alone[key], rel=2e-2)

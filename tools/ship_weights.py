@@ -13,4 +13,4 @@ config["data"]["root"] = config["start_from"] = None
 config["command"]["overrides"] = [
     text for text in config["command"]["overrides"] if "/" not in text
 ]
-save_checkpoint(SHIPPED / f"{name}.ckpt", load_model(run), half=True, config=config)
+save_checkpoint(SHIPPED / f"{name}.ckpt", load_model(run), {"config": config}, half=True)

@@ -1,7 +1,5 @@
 # @package _global_
-# The appendix's grid for the chosen model and schedule; paper.yaml lists the values.
+# The appendix's grid for the chosen model and schedule; conf/grid has the values.
 recipe: paper
 hydra:
   mode: MULTIRUN
-  sweeper:
-    params: ${search_grid:${model.name},${schedule.name}}

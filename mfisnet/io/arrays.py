@@ -47,7 +47,7 @@ class Arrays:
             keys = [key for key in self._entries if f"/{key.lower()}".endswith(wanted)]
             if len(keys) > 1:
                 raise InputError(
-                    f"{self.path} has {' and '.join(keys)}; expected one {name}. Choose with key.*=."
+                    f"{self.path} has {' and '.join(keys)}; expected one {name}. Use key.*=."
                 )
             if keys:
                 return keys[0]

@@ -174,7 +174,8 @@ def _fields(line: str) -> list[str]:
 def _parse(path: Path) -> tuple[np.ndarray, list[int], bool]:
     """The table (row, 7), each row's line number, and whether a header names TM."""
     text = _decode(path.read_bytes())
-    rows, numbers, endings, says_tm = [], [], [], False
+    rows: list[list[float]] = []
+    numbers, endings, says_tm = [], [], False
     for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
         if stated := re.search(r"polari[sz]ation\W*(T[EM])\b", line, re.IGNORECASE):
             says_tm = stated[1].upper() == "TM"

@@ -122,7 +122,8 @@ def _from_dataset(
     name = options.split or (present or ["test"])[-1]
     if name not in present:
         raise InputError(
-            f"{root} has no {name}_measurements_nu_* folders; found splits: {', '.join(present) or 'none'}."
+            f"{root} has no {name}_measurements_nu_* folders; found splits: "
+            f"{', '.join(present) or 'none'}."
         )
     nu = None if options.nu is None else list(check_frequencies(options.nu))
     split = Split(root, name, nu, options.samples)

@@ -51,7 +51,7 @@ class Network(nn.Module):
                 raise InputError(f"model.{key} must be positive; found {value}.")
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
-        """The learned part of a block. ``data`` has the frequencies that the block :meth:`reads`."""
+        """The learned part of a block. ``data`` has the frequencies that it :meth:`reads`."""
         raise NotImplementedError
 
     def guide(self, block: int, data: Tensor, previous: Tensor | None) -> Tensor | None:

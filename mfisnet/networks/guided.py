@@ -22,7 +22,7 @@ _PATCH = 2
 
 
 class _Corrector(nn.Module):
-    """A U-Net of two levels: state (batch, 3, y, x) and the training mean (y, x) -> (batch, y, x)."""
+    """A small U-Net: state (batch, 3, y, x) and the training mean (y, x) -> (batch, y, x)."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -97,7 +97,8 @@ class Guided(Network, name="guided"):
         extent = target.abs().amax(0).cpu().numpy()
         self.radius.fill_(support_radius(extent > 1e-2 * extent.max()) + 1 / self.grid_size)
         mean, flip = target.mean(0), self.coordinates.reflect_image
-        self.mean.copy_(sum(flip(mean, a, b) for a in (False, True) for b in (False, True)) / 4)
+        views = [flip(mean, a, b) for a in (False, True) for b in (False, True)]
+        self.mean.copy_(torch.stack(views).mean(0))
 
     def guide(self, block: int, data: Tensor, previous: Tensor | None) -> Tensor:
         if data.is_meta:

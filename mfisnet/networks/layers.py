@@ -86,7 +86,7 @@ class SpectralConv(nn.Module):
 
 
 class Adjoint(nn.Module):
-    """Three 1D convolutions along m that stand in for F*: (batch, frequency, m, h) -> (batch, θ, ρ).
+    """Three convolutions along m that stand in for F*: (batch, frequency, m, h) -> (batch, θ, ρ).
 
     Unless ``as_published``, the input is standardised, the two halves of h that reciprocity
     makes equal are averaged, weights start normal, and the last layer has no ReLU.

@@ -66,7 +66,7 @@ def side_by_side(results: list[Result], path: Path) -> None:
                 groups[file["truth"].tobytes()].append((result, dict(file)))
     if groups:
         group = max(groups.values(), key=len)
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for result, arrays in sorted(group, key=lambda pair: pair[0].scores["rel_l2_mean"])[7::-1]:
             name = f"{result.label}\n{result.count} freq., noise {result.metrics['noise']:g}"
             columns.setdefault(name, arrays["estimate"])

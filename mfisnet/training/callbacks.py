@@ -141,10 +141,10 @@ class Checkpoints(Callback):
         if not trainer.is_global_zero:
             return
         if improved:
-            save_checkpoint(self.folder / "best.ckpt", network, **self.extra)
+            save_checkpoint(self.folder / "best.ckpt", network, self.extra)
         optimizer = trainer.optimizers[0].state_dict() if progress.epoch else None
         state = {"progress": dataclasses.asdict(progress), "optimizer": optimizer}
-        save_checkpoint(self.folder / "last.ckpt", network, **self.extra, **state)
+        save_checkpoint(self.folder / "last.ckpt", network, self.extra | state)
 
 
 class Report(Callback):

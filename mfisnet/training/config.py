@@ -96,7 +96,6 @@ def check_job(config: DictConfig) -> None:
 
 def register_resolvers() -> None:
     OmegaConf.register_new_resolver("tuned", _tuned, replace=True)
-    OmegaConf.register_new_resolver("search_grid", _search_grid, replace=True)
 
 
 @functools.cache
@@ -126,8 +125,3 @@ def _tuned(key: str, default: Any, *, _root_: DictConfig) -> Any:
         )
     row = dict(zip(table["columns"], rows[count], strict=True))
     return (_tables()["common"] | table.get("fixed", {}) | row).get(key, default)
-
-
-def _search_grid(model: str, schedule: str) -> DictConfig:
-    grid = _tables().get(f"{model}_grid", _tables()["grid"])
-    return OmegaConf.create(dict(grid[column] for column in _table(model, schedule)["columns"]))

@@ -51,7 +51,7 @@ class Samples(Dataset[dict[str, Any]]):
         return len(self.share)
 
     def __getitem__(self, item: tuple[np.ndarray, int]) -> dict[str, Any]:
-        """``data`` (batch, frequency, a, b), ``targets`` by block, and the first block's ``state``."""
+        """``data`` (batch, frequency, a, b), ``targets`` by block, and the cached ``state``."""
         rows, flips = item[0], (bool(item[1] & 1), bool(item[1] & 2))
         data = torch.from_numpy(self.data(rows, self.frequencies))
         batch: dict[str, Any] = {"data": self.coordinates.reflect_data(data, *flips), "targets": {}}
@@ -90,7 +90,7 @@ class Samples(Dataset[dict[str, Any]]):
         return self._remember(("data", index), rows, lambda rows: noisy(clean(rows), rows))
 
     def target(self, rows: np.ndarray, cutoff: float | None) -> np.ndarray:
-        """On the network's grid for training; on the Cartesian one, where errors count, otherwise."""
+        """On the network's grid for training; otherwise Cartesian, where errors count."""
 
         def compute(rows: np.ndarray) -> np.ndarray:
             q = self.split.potentials(self.share[rows])

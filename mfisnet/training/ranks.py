@@ -77,8 +77,7 @@ def trainer_options(asked: dict[str, Any]) -> dict[str, Any]:
 def processes_to_start(asked: dict[str, Any]) -> int:
     """How many ranks ``trainer.devices`` wants that torchrun has not started: 0, or 2 and more."""
     try:
-        options = trainer_options(asked) | {"logger": False, "enable_checkpointing": False}
-        count = lightning.Trainer(**options).num_devices
+        count = lightning.Trainer(**trainer_options(asked), logger=False).num_devices
     except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"trainer: {error}") from error
     return count if count > 1 and not torch.distributed.is_initialized() else 0

@@ -25,7 +25,8 @@ def tracking(folder: Path, values: dict[str, Any]) -> Iterator[list[Any]]:
         write_bytes(stored, secrets.token_hex(6).encode())
     options = {key: value for key, value in options.items() if value is not None}
     name = f"{values['model']['name']}-{folder.name}"
-    remote = WandbLogger(**{"name": name, "save_dir": folder, "id": stored.read_text()} | options)
+    options = {"name": name, "save_dir": folder, "id": stored.read_text(), **options}
+    remote = WandbLogger(**options)
     run, status = remote.experiment, 1
     try:
         run.config.update(values, allow_val_change=True)

@@ -1,0 +1,43 @@
+"""Stopwatches."""
+
+import contextlib
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median, after one call that builds whatever is reused."""
+    work()
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def command(folder: str, *words: str) -> tuple[float, float]:
+    """Seconds and peak gigabytes, with all its workers, of ``python -m words...`` in a folder."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parent.parent)}
+    with tempfile.TemporaryFile("w+") as log:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, "-m", *words], cwd=folder, env=environment, stdout=log, stderr=log
+        )
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.1)
+        if process.returncode:
+            log.seek(0)
+            raise subprocess.SubprocessError(log.read())
+    return time.perf_counter() - began, peak / 1e9

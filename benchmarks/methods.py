@@ -1,0 +1,78 @@
+"""The reconstruction methods against each other, on five frequencies and one core."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from data_gen import Geometry, sample_potential, simulate
+from mfisnet import pictures
+from mfisnet.inversion import Options, Reconstructor
+
+from .phantom import shepp_logan
+from .speed import FIVE
+
+METHODS: dict[str, dict[str, Any]] = {
+    "fbp": {"method": "fbp"},
+    "network": {"checkpoint": "pretrained"},
+    "polished, 1 step": {"checkpoint": "pretrained", "polish": True, "steps": 1},
+    "polished": {"checkpoint": "pretrained", "polish": True},
+    "recursive, 2 steps": {"method": "recursive", "steps": 2},
+    "recursive": {"method": "recursive"},
+    "guided": {"method": "guided"},
+}
+
+
+def _compare(q: np.ndarray, names: list[str]) -> dict[str, tuple[float, float]]:
+    """By method, the mean relative error on (sample, y, x), and seconds a sample."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    data, results = np.stack([simulate(q, 2 * np.pi * nu) for nu in FIVE], 1), {}
+    for name in names:
+        options = dict(METHODS[name], workers=1, backend="numpy")
+        checkpoint = options.pop("checkpoint", None)
+        method = Reconstructor(FIVE, Geometry(192, 192), Options(**options), checkpoint)
+        method(data[:1], judge=False)
+        began = time.perf_counter()
+        estimate = method(data, judge=False).q
+        taken = (time.perf_counter() - began) / len(q)
+        errors = np.linalg.norm(estimate - q, axis=(1, 2)) / np.linalg.norm(q, axis=(1, 2))
+        results[name] = float(errors.mean()), taken
+    return results
+
+
+def error_against_seconds() -> None:
+    """The first 30 test potentials. It draws outputs/methods.png."""
+    results = _compare(np.stack([sample_potential(n, "test") for n in range(30)]), list(METHODS))
+    figure, ((panel,),) = pictures.panels(1, 1, size=3.6, extra=3.6)
+    for name, (error, taken) in results.items():
+        print(f"{name:20} error {error:.4f}  {taken:.3f} s")
+        panel.loglog(taken, error, "o", markersize=8, label=name)
+    panel.axhline(0.082, color="0.5", linestyle=":", label="the paper's best")
+    panel.set(xlabel="seconds a sample, one core", ylabel="relative L2 error")
+    panel.grid(which="both", alpha=0.25)
+    figure.legend(loc="outside right upper")
+    pictures.save(figure, Path("outputs/methods.png"))
+
+
+def away_from_home() -> None:
+    """What the learned priors cost on objects that they were not trained on."""
+    kinds: dict[str, dict[str, Any]] = {
+        "published": {},
+        "appendix": {"distribution": "appendix"},
+        "contrast 1": {"contrast": 1},
+        "contrast 2.5": {"contrast": 2.5},
+    }
+    cases = {
+        k: np.stack([sample_potential(n, "test", **v) for n in range(20)]) for k, v in kinds.items()
+    }
+    names = ["network", "polished", "recursive", "guided"]
+    print(" " * 14, *(f"{name:>10}" for name in names))
+    for title, q in (cases | {"Shepp-Logan": shepp_logan(192)[None]}).items():
+        print(
+            f"{title:14}",
+            *(f"{error:10.4f}" for error, _ in _compare(q, names).values()),
+            flush=True,
+        )

@@ -1,0 +1,94 @@
+"""The four hot paths."""
+
+import functools
+import json
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import mfisnet
+from data_gen import Geometry, sample_potential, simulate, solve_lippmann_schwinger
+from data_gen.workers import one_thread
+from mfisnet.training.optimizer import Optim
+
+from .measure import command, seconds
+from .plain import PlainRefinement
+
+FIVE = [1, 2, 4, 8, 16]
+
+
+def forward() -> None:
+    """ν = 16 with 192 sources, on one core. DEEPINV_PYTHON names an interpreter with deepinv."""
+    k, potentials = 32 * np.pi, [sample_potential(index, "val") for index in range(8)]
+    solve = functools.partial(simulate, wavenumber=k, backend="numpy")
+    ours = statistics.mean(seconds(functools.partial(solve, q)) for q in potentials)
+    pairs = [(solve(q), solve(q, accuracy=1e-4)) for q in potentials]
+    errors = [np.linalg.norm(coarse - fine) / np.linalg.norm(fine) for coarse, fine in pairs]
+    print(
+        f"radial: {1e3 * ours:.1f} ms a potential; error against a finer setting ≤ {max(errors):.1e}"
+    )
+
+    began, receivers = time.perf_counter(), Geometry(1, 8)
+    paper = {"tolerance": 1e-2, "kernel": "trapezoid", "backend": "numpy"}
+    with one_thread():
+        rows = [solve_lippmann_schwinger(q, k, receivers, **paper).data for q in potentials[:3]]
+    gmres = (time.perf_counter() - began) / 3 * 192
+    truth = np.array([fine[:1, ::24] for _, fine in pairs[:3]])
+    error = np.linalg.norm(rows - truth) / np.linalg.norm(truth)
+    print(
+        f"GMRES to 1e-2, 3 sources scaled to 192: {gmres:.0f} s, error {error:.2f}; {gmres / ours:,.0f}×"
+    )
+
+    if python := os.environ.get("DEEPINV_PYTHON"):
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := Path(folder) / "q.npy", potentials[0])
+            script = Path(__file__).with_name("deepinv_baseline.py")
+            theirs = 192 * float(subprocess.check_output([python, script, path]).split()[-1])
+        print(f"deepinv to 1e-2, 1 source scaled to 192: {theirs:.0f} s; {theirs / ours:,.0f}×")
+
+
+def dataset() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        taken, peak = command(folder, "data_gen", "data.train=1000", "data.val=0", "data.test=0")
+    print(f"1000 five-frequency samples, to disk: {1000 / taken:.1f} a second, {peak:.2f} GB")
+
+
+def training_step() -> None:
+    """Forward, backward and update of all five blocks, on a batch of 16."""
+    torch.set_flush_denormal(True)
+    data, target = torch.randn(16, 5, 192, 96, dtype=torch.cfloat), torch.randn(16, 192, 96)
+    paper = {"kernel_1d": 40, "channels_1d": 24, "kernel_2d": 5, "channels_2d": 24, "patch": 1}
+    cases = {
+        "plain, the paper's sizes": (PlainRefinement(), "adamw"),
+        "ours, the paper's sizes": (mfisnet.Refinement(FIVE, **paper, as_published=True), "adamw"),
+        "ours, default sizes and optimizer": (mfisnet.Refinement(FIVE), "muon"),
+    }
+
+    def step(network: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
+        optimizer.zero_grad()
+        (network(data) - target).square().mean().backward()
+        optimizer.step()
+
+    times = []
+    for title, (network, name) in cases.items():
+        build = Optim(name, 1e-5).build if times else torch.optim.AdamW
+        times.append(seconds(functools.partial(step, network, build(network.parameters())), 3))
+        print(f"{title}: {times[-1] / 16 * 1e3:.0f} ms a sample; {times[0] / times[-1]:.1f}×")
+
+
+def inference() -> None:
+    """The pretrained network on 1000 test samples, by the real command."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["checkpoint=pretrained", f"hydra.run.dir={folder}"]
+        command(".", "mfisnet.evaluate", *words)
+        scores = json.loads((Path(folder) / "metrics.json").read_text())["test"]
+    taken = scores["seconds_per_sample"] * scores["num_samples"]
+    print(
+        f"1000 samples, to Cartesian: {taken:.1f} s on {scores['cores']} cores (the paper: 28 s, A40)"
+    )

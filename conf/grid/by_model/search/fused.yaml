@@ -1,0 +1,1 @@
+defaults: [search/refinement@_here_]

@@ -1,0 +1,1 @@
+schedule.lr_decrease: 1.0,0.25

@@ -1,0 +1,1 @@
+defaults: [search/blockwise@_here_]
