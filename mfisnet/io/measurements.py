@@ -1,6 +1,6 @@
 """From a user's file or folder to data, frequencies and a geometry.
 
-docs/reconstruction.md lists the keys and the options.
+docs/measurements.md lists the keys and the options.
 """
 
 from __future__ import annotations
