@@ -30,9 +30,7 @@ def forward() -> None:
     ours = statistics.mean(seconds(functools.partial(solve, q)) for q in potentials)
     pairs = [(solve(q), solve(q, accuracy=1e-4)) for q in potentials]
     errors = [np.linalg.norm(coarse - fine) / np.linalg.norm(fine) for coarse, fine in pairs]
-    print(
-        f"radial: {1e3 * ours:.1f} ms a potential; error against a finer setting ≤ {max(errors):.1e}"
-    )
+    print(f"radial: {1e3 * ours:.1f} ms; error against a finer setting ≤ {max(errors):.1e}")
 
     began, receivers = time.perf_counter(), Geometry(1, 8)
     paper = {"tolerance": 1e-2, "kernel": "trapezoid", "backend": "numpy"}
@@ -42,7 +40,8 @@ def forward() -> None:
     truth = np.array([fine[:1, ::24] for _, fine in pairs[:3]])
     error = np.linalg.norm(rows - truth) / np.linalg.norm(truth)
     print(
-        f"GMRES to 1e-2, 3 sources scaled to 192: {gmres:.0f} s, error {error:.2f}; {gmres / ours:,.0f}×"
+        f"GMRES to 1e-2, 3 sources scaled to 192: {gmres:.0f} s, error {error:.2f}; "
+        f"{gmres / ours:,.0f}×"
     )
 
     if python := os.environ.get("DEEPINV_PYTHON"):
@@ -89,6 +88,4 @@ def inference() -> None:
         command(".", "mfisnet.evaluate", *words)
         scores = json.loads((Path(folder) / "metrics.json").read_text())["test"]
     taken = scores["seconds_per_sample"] * scores["num_samples"]
-    print(
-        f"1000 samples, to Cartesian: {taken:.1f} s on {scores['cores']} cores (the paper: 28 s, A40)"
-    )
+    print(f"1000 samples, to Cartesian: {taken:.1f} s on {scores['cores']} cores")

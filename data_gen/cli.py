@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import io
 import logging
 import os
 import re
@@ -49,11 +50,13 @@ def run(config_name: str, job: Job, check: Job | None = None) -> None:
     OmegaConf.register_new_resolver("run_name", lambda: name, replace=True)
     if check is not None:
         _checks[config_name] = check
+    if isinstance(sys.stdout, io.TextIOWrapper):  # messages have symbols that ASCII lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     full_error = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves errors to us
 
     def task(config: DictConfig) -> None:
-        show_logs()
+        _show_logs()
         job(config)
 
     try:
@@ -69,7 +72,7 @@ def run(config_name: str, job: Job, check: Job | None = None) -> None:
         sys.exit(f"Error: {_explain(error, config_name)}")
 
 
-def show_logs() -> None:
+def _show_logs() -> None:
     for package in ("data_gen", "mfisnet"):
         logger = logging.getLogger(package)
         logger.handlers, logger.propagate = [logging.StreamHandler(sys.stdout)], False

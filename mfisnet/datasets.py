@@ -17,7 +17,7 @@ from .physics.misfit import INVERSION_ACCURACY
 
 log = logging.getLogger(__name__)
 _MARK = ".made-on-demand"
-"""In a ``data.root`` that was empty when training or evaluation first came to it."""
+"""In a ``data.root`` that was empty when training first came to it."""
 
 
 def adopt_settings(data: Data, typed: Set[str]) -> None:

@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 from data_gen import Geometry, InputError, Settings, Split, cli
 from data_gen.config import Data, frequencies
 from data_gen.files import write_json
+from data_gen.generate import is_vacant
 from data_gen.potentials import SPLITS
 
 from . import datasets, runs, scoring
@@ -68,6 +69,18 @@ def _follow_checkpoint(command: _Command, content: dict[str, Any], typed: set[st
                 setattr(getattr(command, section), key, value)
 
 
+def _training_of(content: dict[str, Any]) -> dict[str, Any]:
+    """What a report needs to say how much training the checkpoint stands for."""
+    config = content.get("config", {})
+    schedule = config.get("schedule", {})
+    return {
+        "schedule": schedule.get("name", ""),
+        "early_stopping": schedule.get("early_stopping", False),
+        "recipe": config.get("recipe"),
+        "num_samples": content.get("num_samples", config.get("data", {}).get("train")),
+    }
+
+
 def _method(command: _Command, split: Split) -> scoring.Method:
     options = cli.part(Options, command)
     options.grid_size = options.grid_size or split.grid_size
@@ -88,11 +101,15 @@ def _evaluate(config: DictConfig) -> None:
     torch.set_flush_denormal(True)
     folder, typed = Path(HydraConfig.get().runtime.output_dir), cli.typed_keys()
     try:
-        command = _read(config)
+        command, origin = _read(config), {}
         if (folder / "checkpoints").exists():
             raise InputError(f"{folder} holds a training run. Choose another hydra.run.dir.")
         if command.checkpoint is not None:
-            _follow_checkpoint(command, read_checkpoint(command.checkpoint), typed)
+            content = read_checkpoint(command.checkpoint)
+            _follow_checkpoint(command, content, typed)
+            origin = {"checkpoint": command.checkpoint, "training": _training_of(content)}
+        if command.data.root is not None and is_vacant(command.data.folder):
+            raise InputError(f"There is no dataset in {command.data.root}. Set data.root.")
         datasets.adopt_settings(command.data, typed)
         nu = frequencies(command.freqs["nu"])
         work = {"workers": command.workers, "backend": command.backend}
@@ -106,7 +123,7 @@ def _evaluate(config: DictConfig) -> None:
         raise
     with runs.exclusive(folder):
         runs.write_config(folder, dataclasses.asdict(command))
-        metrics = scoring.score(method, folder / "predictions.png")
+        metrics = scoring.score(method, folder / "predictions.png") | origin
         metrics["overrides"] = list(HydraConfig.get().overrides.task)
         write_json(folder / "metrics.json", metrics)
         scoring.announce(metrics, folder)

@@ -129,7 +129,8 @@ def modules(devices=1):
     plans = SimpleNamespace(get_plan_cache=lambda: SimpleNamespace(set_memsize=int))
     cupy = _namespace(
         np,
-        "zeros empty empty_like eye stack concatenate take add multiply matmul einsum ascontiguousarray",
+        "zeros empty empty_like eye stack concatenate take ascontiguousarray "
+        "add multiply matmul einsum",
         asarray=lambda array: Device(np.array(array)),
         asnumpy=Device.get,
         fft=_namespace(np.fft, "rfft fft2 ifft2", config=plans),

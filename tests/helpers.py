@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import resource
+import signal
 import subprocess
 import sys
 import time
@@ -95,15 +97,21 @@ def same(first, second):
     return first.keys() == second.keys() and all(first[k].equal(second[k]) for k in first)
 
 
-def spawn(*words, **options):
-    """Start ``python -m words...`` as the leader of its own process group."""
+def spawn(*words, file_limit=None):
+    """Start ``python -m words...`` as a terminal would: in its own group, and hearing Ctrl-C."""
+
+    def prepare():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        if file_limit:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
+
     return subprocess.Popen(
         [sys.executable, "-m", *map(str, words)],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
-        **options,
+        preexec_fn=prepare,
     )
 
 

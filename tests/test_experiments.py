@@ -136,6 +136,11 @@ def test_report_sets_physics_beside_networks(command, train, dataset):
     assert "no finished run" in command("mfisnet.report", "runs=nothing", fails=True)
 
 
+def test_evaluating_a_mistyped_folder_generates_nothing(command):
+    assert "no dataset" in command("mfisnet.evaluate", "method=fbp", "data.root=typo", fails=True)
+    assert not Path("typo").exists()
+
+
 def test_no_method_is_scored_on_its_own_discretisation(command):
     words = [
         "method=recursive",

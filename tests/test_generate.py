@@ -1,7 +1,6 @@
 """``python -m data_gen``: what it writes, and what it survives."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -115,10 +114,7 @@ def test_signals_lose_nothing_and_leave_no_worker(undisturbed):
 
 
 def test_full_disk_then_two_generators_at_once(undisturbed):
-    def limit():  # potentials fit, measurements do not
-        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
-
-    process = spawn("data_gen", *LONG, "workers=1", preexec_fn=limit)
+    process = spawn("data_gen", *LONG, "workers=1", file_limit=300_000)  # only potentials fit
     output = process.communicate()[0]
     assert process.returncode
     assert "measurements_0.h5" in output

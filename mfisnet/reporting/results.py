@@ -34,6 +34,11 @@ class Result:
         return self.metrics.get("training", {})
 
     @property
+    def is_training(self) -> bool:
+        """Whether the run trained, or only scored something."""
+        return "history" in self.training
+
+    @property
     def count(self) -> int:
         return len(self.metrics["nu"])
 
@@ -123,7 +128,7 @@ def choose(results: list[Result]) -> list[Result]:
         metrics, training = result.metrics, result.training
         task = [metrics[key] for key in ("nu", "noise", "dataset")]
         task += [training.get("num_samples"), training.get("recipe")]
-        groups[repr([result.label, *task]) if training else result.folder].append(result)
+        groups[repr([result.label, *task]) if result.is_training else result.folder].append(result)
     chosen = []
     for rivals in groups.values():
         if len(rivals) > 1:
@@ -142,7 +147,7 @@ def candidates(results: list[Result], root: Path) -> list[dict[str, Any]]:
             "run": str(result.folder.relative_to(root)),
         }
         for result in results
-        if result.training
+        if result.is_training
     ]
 
 

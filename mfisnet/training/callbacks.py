@@ -131,6 +131,10 @@ class Checkpoints(Callback):
             trainer.optimizers[0].load_state_dict(self._optimizer)
         self._optimizer = None
 
+    def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
+        if isinstance(exception, KeyboardInterrupt):
+            log.info("Interrupted. Continue with resume=%s", self.folder.parent)
+
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         progress, network, now = self.progress, module.network, time.perf_counter()
         progress.seconds, self._clock = progress.seconds + now - self._clock, now

@@ -79,7 +79,11 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
         }
         network = _network(settings, splits, rank[1])
         loggers = stack.enter_context(tracking(folder, values)) if first else []
-        extra = {"config": values, "fingerprints": {n: s.fingerprint for n, s in splits.items()}}
+        extra = {
+            "config": values,
+            "num_samples": len(splits["train"]),
+            "fingerprints": {name: split.fingerprint for name, split in splits.items()},
+        }
         data = ScatteringData(
             splits,
             network,
