@@ -1,6 +1,6 @@
-"""Seconds for one source at ν = 16 with deepinv, which needs an environment of its own.
+"""One source at ν = 16 with deepinv, which needs an environment of its own.
 
-It has its default solver, the paper's tolerance, and at most its default 500 iterations.
+Prints a line of tolerance, seconds and relative residual: for the paper's tolerance, and its own.
 """
 
 import sys
@@ -8,14 +8,16 @@ import time
 
 import numpy as np
 import torch
-from deepinv.physics import Scattering
+from deepinv.physics.scattering import Scattering, apply_filter
 
 torch.set_num_threads(1)
+torch.set_grad_enabled(False)
 q = torch.from_numpy(np.load(sys.argv[1])).to(torch.complex128)[None, None]
-sensor = torch.tensor([[100.0], [0.0]])
-solver = Scattering.SolverConfig(tol=1e-2)
-physics = Scattering(q.shape[-1], sensor, sensor, 32 * np.pi, solver, wave_type="plane_wave")
-began = time.perf_counter()
-with torch.no_grad():
-    physics.A(q)
-print(time.perf_counter() - began)
+k, sensor = 32 * np.pi, torch.tensor([[100.0], [0.0]])
+for solver in (Scattering.SolverConfig(tol=1e-2), Scattering.SolverConfig()):
+    physics = Scattering(q.shape[-1], sensor, sensor, k, solver, wave_type="plane_wave")
+    began = time.perf_counter()
+    total, incident = physics.compute_total_field(q), physics.incident_field
+    taken = time.perf_counter() - began
+    residual = total - incident - apply_filter(k**2 * q * total, physics.solver.g_fourier)
+    print(solver.tol, taken, float(residual.norm() / incident.norm()))

@@ -48,8 +48,12 @@ def forward() -> None:
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder) / "q.npy", potentials[0])
             script = Path(__file__).with_name("deepinv_baseline.py")
-            theirs = 192 * float(subprocess.check_output([python, script, path]).split()[-1])
-        print(f"deepinv to 1e-2, 1 source scaled to 192: {theirs:.0f} s; {theirs / ours:,.0f}×")
+            lines = subprocess.check_output([python, script, path], text=True).splitlines()
+        for tolerance, taken, residual in np.loadtxt(lines[-2:]):
+            print(
+                f"deepinv to {tolerance:g}, 1 source scaled to 192: {192 * taken:.0f} s, "
+                f"residual {residual:.2g}; {192 * taken / ours:,.0f}×"
+            )
 
 
 def dataset() -> None:

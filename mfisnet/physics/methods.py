@@ -23,11 +23,17 @@ def filtered_backprojection(
 
 
 def recursive_linearization(
-    observations: Sequence[Observation], size: int, prior: Prior, steps: int | None, backend: str
+    observations: Sequence[Observation],
+    size: int,
+    prior: Prior,
+    steps: int | None,
+    backend: str,
+    last: int = 11,
 ) -> np.ndarray:
     """Algorithm 1 of the paper, with damped and repeated steps. Frequencies must rise.
 
     ``steps=1`` is the algorithm as printed: one full step at each frequency alone.
+    ``last`` counts the conjugate-gradient iterations at the top frequency, which sharpen edges.
     """
     q = np.zeros((size, size), np.float32)
     if steps == 1:
@@ -39,7 +45,8 @@ def recursive_linearization(
     if is_complete(top.geometry, top.nu, prior.radius):
         for index, observation in enumerate(observations):
             solver = GaussNewton(q, [observation], prior, backend)
-            q = solver.run(steps or 12, 8 if index else 5, gain=0.03, enough=0 if steps else 0.03)
+            iterations = 5 if not index else last if observation is top else 8
+            q = solver.run(steps or 12, iterations, gain=0.03, enough=0 if steps else 0.03)
         return q
     # Too few sensors for any frequency to stand alone: keep the lower ones in the fit.
     for stop in _stages([o.nu for o in observations]):
@@ -98,7 +105,7 @@ def guidance(
         if not seen:
             return np.zeros((3, size, size), np.float32)
         if q is None:
-            q = updated = recursive_linearization(seen, size, prior, None, backend)
+            q = updated = recursive_linearization(seen, size, prior, None, backend, last=8)
         else:
             solver = GaussNewton(q, seen, dataclasses.replace(prior, tv=0), backend)
             updated = solver.project(solver.q + solver.direction(iterations))
