@@ -1,6 +1,7 @@
 """The CuPy path: under a strict stand-in everywhere, and for real where there is a device."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,6 +46,15 @@ def test_without_a_device(install):
     assert get_backend("auto").name == "numpy"
     with pytest.raises(InputError, match="CUDA device"):
         simulate(blobs(8), 1, backend="cupy")
+
+
+def test_the_command_selects_cupy_and_reports_a_silent_breakdown(command, install, monkeypatch):
+    install(devices=1)
+    words = ["freqs.nu=[1]", "data.grid_size=16", "data.train=1", "data.test=0"]
+    assert "1 cupy worker" in command("data_gen", *words)
+    monkeypatch.setattr(sys.modules["cupy"].linalg, "inv", lambda matrix: matrix * np.nan)
+    assert "broke down" in command("data_gen", *words, "data.root=d", fails=True)
+    assert not list(Path("d").rglob("measurements*"))
 
 
 @pytest.mark.parametrize("k", [6, 60])  # float64 and float32

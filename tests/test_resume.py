@@ -126,7 +126,16 @@ def test_two_ranks_equal_one_with_twice_the_batch(train, dataset):
     torchrun = ["torch.distributed.run", "--nproc-per-node=2", *loopback, "-m", "mfisnet.train"]
     outputs = [
         finish(spawn(*torchrun, *words)),
-        finish(spawn("mfisnet.train", "-m", *words, "trainer.devices=2", "hydra.sweep.dir=sweep")),
+        finish(
+            spawn(
+                "mfisnet.train",
+                "-m",
+                *words,
+                "trainer.devices=2",
+                "trainer.strategy=ddp",
+                "hydra.sweep.dir=sweep",
+            )
+        ),
     ]
     (by_torchrun,) = Path("outputs").iterdir()
     assert same(weights(by_torchrun), weights("sweep/0"))

@@ -177,6 +177,14 @@ def test_nan_stops_the_run_and_keeps_the_last_good_checkpoint(train, monkeypatch
     assert not Path("run/metrics.json").exists()
 
 
+def test_mixed_precision_and_clipping(train):
+    run = train(
+        "run", "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "schedule.epochs=9"
+    )
+    assert "schedule.epochs has no effect" in run.output
+    assert metrics("run")["test"]["rel_l2_mean"] < 1
+
+
 def test_start_from_continues_from_other_weights(train):
     train("first")
     train("second", "start_from=first", "schedule=single_stage", "optim.lr=1e-12", "seed=5")

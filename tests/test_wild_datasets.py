@@ -1,5 +1,6 @@
 """Other people's datasets: every form is read, every defect is named, and nothing is written."""
 
+import fcntl
 import shutil
 import tempfile
 from pathlib import Path
@@ -83,6 +84,14 @@ def test_defects_are_named_and_never_trained_on(train, dataset, damage, message)
     assert message in run.output
     assert str(path) in run.output
     assert not (run.folder / "checkpoints").exists()
+
+
+def test_files_that_another_process_has_locked_are_read(train, dataset):
+    shutil.copytree(dataset, "d")
+    with Path("d/test_measurements_nu_1/measurements_0.h5").open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        train("run", "model=fused", "data.root=d")
+    assert metrics("run")["test"]["num_samples"] == 5
 
 
 def test_invalid_samples_can_be_skipped(train, dataset):

@@ -1,6 +1,8 @@
 # Arguments of lightning.Trainer. Add another with a plus: +trainer.limit_train_batches=10
 accelerator: auto
 devices: 1
+strategy: null  # several devices always use ddp
+num_nodes: null  # torchrun decides
 precision: 32-true  # convolutions use bfloat16 by themselves where the hardware has it
 gradient_clip_val: null
 enable_progress_bar: false  # every epoch prints a line in any case

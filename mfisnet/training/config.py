@@ -27,7 +27,7 @@ from .schedule import Schedule
 _OURS = {
     *("max_epochs", "max_steps", "max_time", "logger", "callbacks", "enable_checkpointing"),
     *("check_val_every_n_epoch", "val_check_interval", "limit_val_batches", "fast_dev_run"),
-    *("strategy", "plugins", "num_nodes", "use_distributed_sampler", "num_sanity_val_steps"),
+    *("plugins", "use_distributed_sampler", "num_sanity_val_steps"),
     *("reload_dataloaders_every_n_epochs", "enable_model_summary"),
 }
 """Arguments of the Trainer that the schedule and the launch decide."""
@@ -75,6 +75,10 @@ class Training:
         for key in self.trainer:
             if key in _OURS or key not in inspect.signature(lightning.Trainer).parameters:
                 raise InputError(f"trainer.{key} cannot be set; schedule.* has the epochs.")
+        if self.trainer.get("strategy") not in (None, "auto", "ddp"):
+            raise InputError(
+                f"trainer.strategy={self.trainer['strategy']} cannot be used; ddp can."
+            )
         if self.data.root is None:
             check_wavenumber(math.tau * self.nu[-1], self.data.grid_size)
         with torch.device("meta"):

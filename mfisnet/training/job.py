@@ -67,6 +67,8 @@ def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> No
             stack.enter_context(runs.exclusive(folder))
             runs.write_config(folder, values)
             log.info("Run folder: %s", folder)
+            for key in sorted(typed & settings.schedule.unused_keys()):
+                log.warning("%s has no effect with schedule=%s.", key, settings.schedule.name)
             work = {"workers": settings.workers, "backend": settings.backend}
             datasets.complete(settings.data, settings.nu, list(settings.data.counts), **work)
         if processes:
@@ -206,5 +208,5 @@ def _quiet_lightning() -> None:
     """It would repeat its banner and its advice at every stage."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
-    for text in ("does not have many workers", "LeafSpec", "`srun` command is available"):
+    for text in ("does not have many workers", "LeafSpec", "`srun` command", "`broadcast_buffers`"):
         warnings.filterwarnings("ignore", f".*{text}")

@@ -66,7 +66,7 @@ def leave() -> None:
 def trainer_options(asked: dict[str, Any]) -> dict[str, Any]:
     """A new strategy for each stage, because DDP fixes which weights train when it wraps."""
     if not torch.distributed.is_initialized():
-        return asked | {"plugins": [LightningEnvironment()]}
+        return asked | {"plugins": [LightningEnvironment()], "strategy": "auto", "num_nodes": 1}
     local = int(os.environ["LOCAL_WORLD_SIZE"])
     devices = asked["devices"] if isinstance(asked["devices"], list) else local
     strategy = DDPStrategy(cluster_environment=TorchElasticEnvironment(), broadcast_buffers=False)
@@ -76,6 +76,8 @@ def trainer_options(asked: dict[str, Any]) -> dict[str, Any]:
 
 def processes_to_start(asked: dict[str, Any]) -> int:
     """How many ranks ``trainer.devices`` wants that torchrun has not started: 0, or 2 and more."""
+    if asked.get("num_nodes") not in (None, 1) and not torch.distributed.is_initialized():
+        raise InputError("trainer.num_nodes: start a run on several machines with torchrun.")
     try:
         count = lightning.Trainer(**trainer_options(asked), logger=False).num_devices
     except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:

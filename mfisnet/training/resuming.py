@@ -11,7 +11,8 @@ from data_gen import InputError, cli
 
 _MOVABLE = (
     *("resume", "workers", "backend", "logger", "trainer.accelerator", "trainer.devices"),
-    *("trainer.enable_progress_bar", "data.root", "data.memory_gb", "data.loader_workers"),
+    *("trainer.strategy", "trainer.num_nodes", "trainer.enable_progress_bar"),
+    *("data.root", "data.memory_gb", "data.loader_workers"),
 )
 """Settings that may change when a run resumes."""
 

@@ -65,6 +65,12 @@ class Schedule:
             stages.append(Stage("finetune", everything, last, self.finetune_epochs, rate))
         return stages
 
+    def unused_keys(self) -> set[str]:
+        """The counts of epochs that belong to the other kind of schedule."""
+        if self.name in ("blockwise", "warm_start"):
+            return {"schedule.epochs"}
+        return {"schedule.epochs_per_block", "schedule.finetune_epochs"}
+
     def _block_epochs(self, count: int) -> list[int]:
         given = self.epochs_per_block
         epochs = given if isinstance(given, list) else [given] * count
