@@ -22,8 +22,10 @@ def _run(*words, **environment):
 
 
 def _wheel():
-    left_out = shutil.ignore_patterns(".*", "data", "outputs", "build", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, "source", ignore=left_out)
+    for folder in ("conf", "data_gen", "mfisnet"):  # building writes into its source
+        shutil.copytree(ROOT / folder, f"source/{folder}")
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, "source")
     _run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", "dist", "source")
     return next(Path("dist").glob("*.whl"))
 
