@@ -78,7 +78,7 @@ def reconstructions(
     """Up to twelve images (sample, y, x), with axes in millimetres if lengths are in ``metres``."""
     count = min(len(q), 12)
     columns = min(count, 4)
-    figure, axes = panels(-(-count // columns), columns, 4.5 if count == 1 else 3, 0.9 * columns)
+    figure, axes = panels(-(-count // columns), columns, 4.5 if count == 1 else 3, 1.6 * columns)
     width, unit = (1000 * side, " (mm)") if metres else (side, "")
     edges = width * (np.array([-0.5, 0.5]) - 0.5 / q.shape[-1])
     for index, one in enumerate(axes.flat):

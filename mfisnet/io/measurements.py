@@ -110,6 +110,8 @@ def read_measurements(path: Path, options: Reading) -> Measurements:
     data = data.reshape(-1, *data.shape[-3:])[: options.samples, np.argsort(nu)]
     if "source_angles" not in stated or "receiver_angles" not in stated:
         notes.append("Angles that are not given are equally spaced from 0.")
+    if geometry.mask is not None:
+        notes.append(f"{geometry.mask.sum()} of {geometry.mask.size} pairs are measured (mask).")
     if stated.get("source_radius") is None:
         notes.append(f"Plane waves; receivers at radius {geometry.receiver_radius.mean():g}.")
     return Measurements(data.conj() if options.conjugate else data, np.sort(nu), geometry, notes)
