@@ -57,9 +57,10 @@ def forward() -> None:
 
 
 def dataset() -> None:
+    """The default one, from starting the command to its end."""
     with tempfile.TemporaryDirectory() as folder:
-        taken, peak = command(folder, "data_gen", "data.train=1000", "data.val=0", "data.test=0")
-    print(f"1000 five-frequency samples, to disk: {1000 / taken:.1f} a second, {peak:.2f} GB")
+        taken, peak = command(folder, "data_gen")
+    print(f"3200 five-frequency samples, to disk: {3200 / taken:.1f} a second, {peak:.2f} GB")
 
 
 def training_step() -> None:

@@ -41,11 +41,11 @@ def estimates(
     """
     rows, count = len(truth), len(columns) + 1 + error
     # Laid out by hand, in inches: every run draws this, and a layout engine takes a second.
-    width, height = 1.9 * count + 0.2, 2.25 * rows + 0.7
+    width, height = 1.9 * count + 0.4, 2.25 * rows + 0.7
     figure = Figure((width, height))
 
     def place(column: int, y: float, tall: float = 1.8) -> Any:
-        box = np.array([0.15 + 1.9 * column, y, 1.8, tall]) / ([width, height] * 2)
+        box = np.array([0.25 + 1.9 * column, y, 1.8, tall]) / ([width, height] * 2)
         return figure.add_axes(tuple(box))
 
     scale = {"vmin": truth.min(), "vmax": truth.max()}

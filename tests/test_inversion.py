@@ -6,7 +6,6 @@ import pytest
 import mfisnet
 from benchmarks.phantom import shepp_logan
 from data_gen import Geometry, InputError, sample_potential, simulate
-from data_gen.grids import lowpass
 from helpers import blobs, bump, disc, relative
 from mfisnet import ReconstructionWarning, reconstruct_potential
 
@@ -64,7 +63,9 @@ def test_objects_unlike_the_training_data(q, nu, angles):
 def test_shepp_logan_beats_the_diffraction_limit():
     q = shepp_logan(96)
     estimate = reconstruct_potential(measure(q, FIVE), FIVE)
-    assert relative(estimate, q) < relative(lowpass(q, 32), q)
+    f = np.fft.fftfreq(96, 1 / 96)
+    resolved = np.fft.ifft2(np.fft.fft2(q) * (np.hypot(f, f[:, None]) <= 2 * 16)).real
+    assert relative(estimate, q) < relative(resolved, q)
 
 
 def test_fbp_and_the_literal_algorithm_suit_weak_objects():

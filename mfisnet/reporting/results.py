@@ -47,7 +47,8 @@ class Result:
         schedule = self.training.get("schedule", "")
         usual = self.metrics["method"] != "refinement" or schedule in ("", "blockwise")
         stopped = ", early stopping" * self.training.get("early_stopping", False)
-        return self.metrics["method"] + ("" if usual else f", {schedule}") + stopped
+        continued = ", from trained weights" * bool(self.training.get("start_from"))
+        return self.metrics["method"] + ("" if usual else f", {schedule}") + stopped + continued
 
     @property
     def is_full_size(self) -> bool:

@@ -168,7 +168,7 @@ class ScatteringData(lightning.LightningDataModule):
     def calibrate(self) -> None:
         """Every process takes the statistics from the same samples: the first few hundred."""
         own = self.samples["train"]
-        rows = np.arange(min(len(own.split), 2**23 // self.network.grid_size**2 + 2))
+        rows = np.arange(min(len(own.split), 256, 2**23 // self.network.grid_size**2 + 2))
         first = Samples(own.split, rows, self.network, own.noise, own.blur, keep=False)
         data = first.data(rows, range(len(self.network.nu)))
         self.network.calibrate(torch.from_numpy(data), torch.from_numpy(first.target(rows, None)))

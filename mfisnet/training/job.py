@@ -186,6 +186,7 @@ def _test(
         "schedule": settings.schedule.name,
         "early_stopping": settings.schedule.early_stopping,
         "recipe": settings.recipe,
+        "start_from": settings.start_from,
         "num_samples": len(splits["train"]),
         "epochs": len(progress.history),
         "seconds": progress.seconds,
