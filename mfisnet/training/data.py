@@ -216,10 +216,6 @@ class ScatteringData(lightning.LightningDataModule):
             earlier.unlink()
         return path
 
-    @property
-    def steps_per_epoch(self) -> int:
-        return -(-len(self.samples["train"]) // self.optim.batch_size)
-
     def train_dataloader(self) -> DataLoader[dict[str, Any]]:
         samples, (stage, epoch) = self.samples["train"], self.position()
         samples.epoch = 1000 * stage + epoch
