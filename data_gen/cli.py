@@ -82,7 +82,7 @@ def _show_logs() -> None:
 def build(schema: type[Config], values: Any, section: str) -> Config:
     """A dataclass from a section of the config, with its keys and types checked."""
     if isinstance(values, DictConfig):
-        values = OmegaConf.to_container(values, resolve=True)
+        values = plain(values)
     if not isinstance(values, dict):
         raise InputError(f"{section} is a section of settings; found {section}={values}.")
     try:
@@ -99,10 +99,14 @@ def part(schema: type[Config], whole: Any) -> Config:
     return schema(**{name: getattr(whole, name) for name in vars(schema())})
 
 
+def override_key(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
 def typed_keys() -> set[str]:
     """The keys and groups that this job's command line sets."""
     overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
-    return {override.partition("=")[0].lstrip("+~") for override in overrides}
+    return set(map(override_key, overrides))
 
 
 def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

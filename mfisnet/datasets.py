@@ -8,6 +8,8 @@ from collections.abc import Sequence, Set
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from data_gen import InputError, Settings, Split, generate_dataset
 from data_gen.config import Data
 from data_gen.generate import is_vacant
@@ -64,6 +66,10 @@ def open_split(data: Data, name: str, nu: Sequence[float] | None, typed: Set[str
     if "data.grid_size" in typed and split.grid_size != data.grid_size:
         raise InputError(f"{data.folder} has a grid of {split.grid_size}, not {data.grid_size}.")
     return split
+
+
+def batches(rows: np.ndarray, size: int = 32) -> list[np.ndarray]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
 def refuse_inverse_crime(settings: Settings) -> None:

@@ -76,7 +76,7 @@ def score(method: Method, picture: Path) -> dict[str, Any]:
     """The contents of metrics.json. The time leaves out reading the files."""
     split, error, psnr, seconds = method.split, RelativeL2(False), PSNR(False), 0.0
     with tqdm(total=len(split), unit="sample", delay=5, mininterval=5, leave=False) as bar:
-        for rows in _batches(split, max(32, 4 * method.workers)):
+        for rows in datasets.batches(np.arange(len(split)), max(32, 4 * method.workers)):
             data, truth = method.read(rows), torch.from_numpy(split.potentials(rows))
             began = time.perf_counter()
             estimate = torch.from_numpy(method.estimate(data)[-1])
@@ -107,9 +107,10 @@ def score(method: Method, picture: Path) -> dict[str, Any]:
 
 def score_mean(train: Split, test: Split) -> dict[str, Any]:
     """The error of always answering with the mean of the training potentials."""
-    total = sum(train.potentials(rows).sum(0, dtype=float) for rows in _batches(train))
+    parts = datasets.batches(np.arange(len(train)))
+    total = sum(train.potentials(rows).sum(0, dtype=float) for rows in parts)
     mean, error = torch.as_tensor(total / len(train)), RelativeL2(False)
-    for rows in _batches(test):
+    for rows in datasets.batches(np.arange(len(test))):
         truth = torch.from_numpy(test.potentials(rows))
         error.update(mean.expand(truth.shape), truth)
     return _summary(error)
@@ -131,7 +132,3 @@ def announce(metrics: dict[str, Any], folder: Path) -> None:
 def _summary(error: RelativeL2) -> dict[str, Any]:
     mean, std, count = (float(value) for value in error.compute().values())
     return {"rel_l2_mean": mean, "rel_l2_std": std, "num_samples": int(count)}
-
-
-def _batches(split: Split, size: int = 32) -> list[np.ndarray]:
-    return np.split(np.arange(len(split)), range(size, len(split), size))

@@ -19,6 +19,7 @@ from data_gen.files import atomic_path
 from data_gen.grids import lowpass
 from data_gen.workers import one_thread
 
+from ..datasets import batches
 from ..networks import Network
 from ..noise import Noise
 from .optimizer import Optim
@@ -195,7 +196,7 @@ class ScatteringData(lightning.LightningDataModule):
         device = next(network.parameters()).device
         needed = range(len(network.nu)) if network.uses_physics else []
         with atomic_path(path) as partial, partial.open("wb") as stream:
-            for rows in _chunks(np.arange(len(samples)), 32):
+            for rows in batches(np.arange(len(samples)), 32):
                 estimate = None
                 if block:
                     data = torch.from_numpy(samples.data(rows, network.reads(block - 1))).to(device)
@@ -222,12 +223,12 @@ class ScatteringData(lightning.LightningDataModule):
         order = np.random.default_rng([self.seed, stage, epoch, self.rank[0]]).permutation(
             len(samples)
         )
-        batches = enumerate(_chunks(order, self.optim.batch_size), epoch)
-        return self._loader(samples, [(rows, n % 4 * self.optim.augment) for n, rows in batches])
+        numbered = enumerate(batches(order, self.optim.batch_size), epoch)
+        return self._loader(samples, [(rows, n % 4 * self.optim.augment) for n, rows in numbered])
 
     def val_dataloader(self) -> DataLoader[dict[str, Any]]:
         samples = self.samples["val"]
-        return self._loader(samples, [(rows, 0) for rows in _chunks(np.arange(len(samples)), 16)])
+        return self._loader(samples, [(rows, 0) for rows in batches(np.arange(len(samples)), 16)])
 
     def _loader(self, samples: Samples, items: list[Any]) -> DataLoader[dict[str, Any]]:
         # A context of our own: joblib's workers make theirs the default, and torch cannot use it.
@@ -239,7 +240,3 @@ class ScatteringData(lightning.LightningDataModule):
             num_workers=self.loader_workers,
             multiprocessing_context=start if self.loader_workers else None,
         )
-
-
-def _chunks(rows: np.ndarray, size: int) -> list[np.ndarray]:
-    return [rows[start : start + size] for start in range(0, len(rows), size)]

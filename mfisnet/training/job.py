@@ -56,7 +56,7 @@ def train(config: DictConfig) -> None:
 
 def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> None:
     settings = cli.build(Training, {k: v for k, v in values.items() if k != "command"}, "")
-    typed = {text.partition("=")[0] for text in values["command"]["overrides"]}
+    typed = set(map(cli.override_key, values["command"]["overrides"]))
     datasets.adopt_settings(settings.data, typed)
     settings.check()
     values |= {"data": dataclasses.asdict(settings.data), "resume": None}

@@ -43,7 +43,7 @@ def resumed_config(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     stored = read_config(folder)
     before, now = dict(cli.flatten(stored)), dict(cli.flatten(given))
     for override in set(given["command"]["overrides"]) - set(stored["command"]["overrides"]):
-        key = override.partition("=")[0].lstrip("+~")
+        key = cli.override_key(override)
         section, _, name = key.partition(".")
         if _is_movable(key):
             if name:
