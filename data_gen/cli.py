@@ -52,7 +52,8 @@ def run(config_name: str, job: Job, check: Job | None = None) -> None:
         _checks[config_name] = check
     if isinstance(sys.stdout, io.TextIOWrapper):  # messages have symbols that ASCII lacks
         sys.stdout.reconfigure(errors="backslashreplace")
-    full_error = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    # Ranks inherit the variable that is set below, so the user's own value travels beside it.
+    asked = os.environ.setdefault("_MFISNET_FULL_ERROR", os.environ.get("HYDRA_FULL_ERROR", "0"))
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves errors to us
 
     def task(config: DictConfig) -> None:
@@ -67,7 +68,7 @@ def run(config_name: str, job: Job, check: Job | None = None) -> None:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
     except (*_EXPECTED, HydraException, OmegaConfBaseException) as error:
-        if full_error:
+        if asked == "1":
             raise
         sys.exit(f"Error: {_explain(error, config_name)}")
 

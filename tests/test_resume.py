@@ -145,3 +145,12 @@ def test_two_ranks_equal_one_with_twice_the_batch(train, dataset):
     for alone, shared in zip(one["training"]["history"], two["training"]["history"], strict=True):
         for key in ("train_loss", "val_rel_l2"):
             assert shared[key] == pytest.approx(alone[key], rel=2e-2)
+
+
+def test_ranks_report_bad_input_without_a_traceback(dataset):
+    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "data.val=1"]
+    process = spawn("mfisnet.train", *words, "trainer.accelerator=cpu", "trainer.devices=2")
+    output = process.communicate(timeout=300)[0]
+    assert process.returncode
+    assert "Error: 2 processes need as many validation samples" in output
+    assert "Traceback" not in output
