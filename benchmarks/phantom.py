@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data_gen.grids import pixel_axis
+from data_gen.solver.grids import pixel_axis
 
 # value, semi-axes, centre, degrees
 _ELLIPSES = (

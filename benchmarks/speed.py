@@ -14,7 +14,7 @@ import torch
 
 import mfisnet
 from data_gen import Geometry, sample_potential, simulate, solve_lippmann_schwinger
-from data_gen.workers import one_thread
+from data_gen.runtime.workers import one_thread
 from mfisnet.training.optimizer import Optim
 
 from .measure import command, seconds

@@ -11,7 +11,7 @@ hydra:
     subdir: ${hydra.job.num}
   callbacks:
     check:
-      _target_: data_gen.cli.CheckSweep
+      _target_: data_gen.runtime.cli.CheckSweep
   help:
     template: |
       ${hydra.help.header}

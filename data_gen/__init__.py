@@ -3,15 +3,9 @@
 The names listed here are the public interface; the modules behind them may change.
 """
 
-from .derivative import Linearization
-from .errors import ConvergenceError, InputError
-from .forward import simulate
-from .generate import generate_dataset
-from .geometry import Geometry
-from .layout import Settings
-from .lippmann_schwinger import solve_lippmann_schwinger
-from .potentials import sample_potential
-from .reader import Split
+from .dataset import Settings, Split, generate_dataset, sample_potential
+from .runtime import ConvergenceError, InputError
+from .solver import Geometry, Linearization, simulate, solve_lippmann_schwinger
 
 __all__ = [
     "ConvergenceError",

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from . import cli
-from .checks import check_wavenumber
-from .config import Data, frequencies
-from .generate import generate_dataset
+from .dataset.config import Data, frequencies
+from .dataset.generate import generate_dataset
+from .runtime import cli
+from .solver.checks import check_wavenumber
 
 
 @dataclass

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from data_gen import Geometry, InputError, Linearization
-from data_gen.plan import DEFAULT_ACCURACY
+from data_gen.solver import DEFAULT_ACCURACY
 
 
 class _Scatter(torch.autograd.Function):

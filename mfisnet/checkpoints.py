@@ -14,8 +14,8 @@ from typing import Any
 import torch
 
 from data_gen import InputError
-from data_gen.files import write_bytes
-from data_gen.layout import check_version
+from data_gen.dataset import check_version
+from data_gen.runtime import write_bytes
 
 from .networks import Network, network_class
 

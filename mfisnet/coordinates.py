@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from data_gen import grids
+from data_gen.solver import grids
 
 
 def _negate(values: Tensor, *axes: int) -> Tensor:

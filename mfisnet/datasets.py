@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from data_gen import InputError, Settings, Split, generate_dataset
-from data_gen.config import Data
-from data_gen.generate import is_vacant
-from data_gen.layout import MANIFEST, Manifest
+from data_gen.dataset import MANIFEST, Data, Manifest, is_vacant
 
 from .physics.misfit import INVERSION_ACCURACY
 

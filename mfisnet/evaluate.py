@@ -11,11 +11,9 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from data_gen import Geometry, InputError, Settings, Split, cli
-from data_gen.config import Data, frequencies
-from data_gen.files import write_json
-from data_gen.generate import is_vacant
-from data_gen.potentials import SPLITS
+from data_gen import Geometry, InputError, Settings, Split
+from data_gen.dataset import SPLITS, Data, frequencies, is_vacant
+from data_gen.runtime import cli, write_json
 
 from . import datasets, runs, scoring
 from .checkpoints import read_checkpoint

@@ -13,9 +13,8 @@ import scipy.constants
 from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
-from data_gen.backend import get_backend
-from data_gen.checks import check_grid, check_wavenumber, require_solver_memory
-from data_gen.workers import one_thread, parallel_map, worker_count
+from data_gen.runtime import one_thread, parallel_map, worker_count
+from data_gen.solver import check_grid, check_wavenumber, get_backend, require_solver_memory
 
 from .physics import methods, trust
 from .physics.gauss_newton import Prior

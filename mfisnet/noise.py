@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_gen import InputError
-from data_gen.potentials import SPLITS
+from data_gen.dataset import SPLITS
 
 
 def add_noise(data: np.ndarray, level: float, seed: int | np.random.Generator = 0) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from data_gen.files import write_bytes
+from data_gen.runtime import write_bytes
 
 
 def panels(rows: int, columns: int, size: float = 1.9, extra: float = 0.8) -> tuple[Figure, Any]:

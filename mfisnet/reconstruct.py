@@ -10,9 +10,9 @@ import numpy as np
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from data_gen import InputError, cli
-from data_gen.files import write_hdf5
-from data_gen.grids import pixel_axis
+from data_gen import InputError
+from data_gen.runtime import cli, write_hdf5
+from data_gen.solver import pixel_axis
 
 from . import pictures
 from .inversion import Options, Reconstruction, Reconstructor, is_vacuum

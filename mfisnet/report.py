@@ -5,8 +5,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from data_gen import cli
-from data_gen.files import write_bytes
+from data_gen.runtime import cli, write_bytes
 
 from .reporting import figures, results
 

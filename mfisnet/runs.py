@@ -12,7 +12,7 @@ import filelock
 from omegaconf import OmegaConf
 
 from data_gen import InputError
-from data_gen.files import remove_abandoned, write_bytes
+from data_gen.runtime import remove_abandoned, write_bytes
 
 
 def write_config(folder: Path, values: dict[str, Any]) -> None:

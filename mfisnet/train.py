@@ -1,6 +1,6 @@
 """``python -m mfisnet.train``: train a network, then test its best checkpoint."""
 
-from data_gen import cli
+from data_gen.runtime import cli
 
 from .training.config import check_job, register_resolvers
 from .training.job import train

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 from scipy.special import h1vp, hankel1, jv, jvp
 
-from data_gen.grids import angle_axis, pixel_axis
+from data_gen.solver.grids import angle_axis, pixel_axis
 
 ROOT = Path(__file__).resolve().parent.parent
 NU = [0.5, 1, 2]

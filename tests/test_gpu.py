@@ -9,7 +9,7 @@ import torch
 
 import fake_cupy
 from data_gen import Geometry, InputError, Linearization, simulate, solve_lippmann_schwinger
-from data_gen.backend import get_backend
+from data_gen.solver.backend import get_backend
 from helpers import blobs, metrics, relative
 from mfisnet import reconstruct_potential
 

@@ -4,7 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from data_gen import grids, sample_potential
+from data_gen import sample_potential
+from data_gen.solver import grids
 from helpers import bump, relative
 
 

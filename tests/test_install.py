@@ -53,7 +53,9 @@ def _use(python, **environment):
     _run(python, "-m", "mfisnet.reconstruct", "input=d", "output=out.h5", **environment)
     assert metrics("run")["test"]["num_samples"] == 2
     assert Path("out.png").exists()
-    code = "from data_gen.cli import CONF; print(*CONF.parent.glob('mfisnet/weights/*'), CONF)"
+    code = (
+        "from data_gen.runtime.cli import CONF; print(*CONF.parent.glob('mfisnet/weights/*'), CONF)"
+    )
     found = _run(python, "-c", code, **environment)
     assert all(name in found for name in ("mfisnet_conf", "pretrained.ckpt", "guided.ckpt"))
 

@@ -16,8 +16,8 @@ from data_gen import (
     simulate,
     solve_lippmann_schwinger,
 )
-from data_gen.grids import angle_axis, pixel_axis
-from data_gen.plan import plan_for
+from data_gen.solver.grids import angle_axis, pixel_axis
+from data_gen.solver.plan import plan_for
 from helpers import blobs, bump, disc, matched, mie, relative, series
 
 ORDERS = np.arange(-30, 31)

@@ -9,7 +9,8 @@ import pytest
 import torch
 
 import mfisnet
-from data_gen import Split, grids
+from data_gen import Split
+from data_gen.solver import grids
 from helpers import NU, metrics, same, weights
 from mfisnet.networks.refinement import Refinement
 from mfisnet.training.callbacks import StageControl

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.io
 
 from data_gen import InputError
-from data_gen.files import open_hdf5
+from data_gen.runtime import open_hdf5
 
 _Entries = Iterator[tuple[str, Callable[[], Any]]]
 

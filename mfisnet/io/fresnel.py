@@ -16,8 +16,7 @@ import scipy.constants
 import scipy.ndimage
 
 from data_gen import Geometry, InputError
-from data_gen.grids import angle_axis
-from data_gen.lippmann_schwinger import green
+from data_gen.solver import angle_axis, green
 
 SIDE = 0.18
 """Metres: a square that holds every object of the database."""

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from data_gen import Geometry, InputError, Split
-from data_gen.checks import require_memory
-from data_gen.layout import list_frequencies
-from data_gen.potentials import SPLITS
+from data_gen.dataset import SPLITS, list_frequencies
+from data_gen.runtime import require_memory
 
 from ..inversion import check_data, check_frequencies
 from .arrays import Arrays, holds_arrays

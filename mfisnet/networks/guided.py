@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from data_gen.plan import support_radius
-from data_gen.workers import parallel_map
+from data_gen.runtime import parallel_map
+from data_gen.solver import support_radius
 
 from ..coordinates import CARTESIAN
 from ..physics.gauss_newton import Prior

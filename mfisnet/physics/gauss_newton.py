@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from data_gen import Linearization
-from data_gen.grids import pixel_radii
+from data_gen.solver import pixel_radii
 
 from .misfit import Observation
 

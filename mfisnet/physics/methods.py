@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_gen import Geometry
-from data_gen.workers import one_thread
+from data_gen.runtime import one_thread
 
 from .gauss_newton import GaussNewton, Prior
 from .misfit import Observation, is_complete

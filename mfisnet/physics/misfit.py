@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_gen import Geometry, Linearization
-from data_gen.radial import cas
+from data_gen.solver import cas
 
 INVERSION_ACCURACY = 2e-2
 """Coarser than any dataset's default, so that no method inverts its own discretisation."""

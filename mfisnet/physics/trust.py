@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from data_gen import Geometry
-from data_gen.grids import pixel_radii
+from data_gen.solver import pixel_radii
 
 from .misfit import is_complete
 

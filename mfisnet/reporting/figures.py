@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from data_gen import grids, sample_potential, simulate
+from data_gen import sample_potential, simulate
+from data_gen.solver import grids
 
 from .. import pictures
 from .results import Result

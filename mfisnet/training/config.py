@@ -12,11 +12,10 @@ import lightning
 import torch
 from omegaconf import DictConfig, OmegaConf
 
-from data_gen import InputError, cli
-from data_gen.backend import get_backend
-from data_gen.checks import check_wavenumber, require_memory
-from data_gen.config import Data, frequencies
-from data_gen.workers import worker_count
+from data_gen import InputError
+from data_gen.dataset import Data, frequencies
+from data_gen.runtime import cli, require_memory, worker_count
+from data_gen.solver import check_wavenumber, get_backend
 
 from ..checkpoints import build_network, find_checkpoint
 from ..networks import Network

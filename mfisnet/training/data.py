@@ -14,10 +14,9 @@ import torch
 from torch.utils.data import DataLoader, Dataset
 
 from data_gen import Split
-from data_gen.config import Data
-from data_gen.files import atomic_path
-from data_gen.grids import lowpass
-from data_gen.workers import one_thread
+from data_gen.dataset import Data
+from data_gen.runtime import atomic_path, one_thread
+from data_gen.solver import lowpass
 
 from ..datasets import batches
 from ..networks import Network

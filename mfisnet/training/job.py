@@ -15,9 +15,8 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from data_gen import InputError, Split, cli
-from data_gen.files import write_json
-from data_gen.workers import worker_count
+from data_gen import InputError, Split
+from data_gen.runtime import cli, worker_count, write_json
 
 from .. import datasets, runs, scoring
 from ..checkpoints import load_weights, read_checkpoint

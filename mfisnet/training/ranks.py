@@ -18,7 +18,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from data_gen import InputError
-from data_gen.workers import end_with_parent
+from data_gen.runtime import end_with_parent
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from data_gen import InputError, cli
+from data_gen import InputError
+from data_gen.runtime import cli
 
 _MOVABLE = (
     *("resume", "workers", "backend", "logger", "trainer.accelerator", "trainer.devices"),

@@ -10,7 +10,7 @@ from typing import Any
 
 from lightning.pytorch.loggers import CSVLogger, WandbLogger
 
-from data_gen.files import write_bytes
+from data_gen.runtime import write_bytes
 
 
 @contextlib.contextmanager

@@ -7,12 +7,12 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..runtime.workers import one_thread
 from .backend import get_backend
 from .checks import check_accuracy, check_problem, require_solver_memory
 from .geometry import Geometry
 from .plan import DEFAULT_ACCURACY, plan_for
 from .radial import sensor_modes, solver_for
-from .workers import one_thread
 
 
 def simulate(

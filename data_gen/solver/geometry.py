@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError
+from ..runtime.errors import InputError
 from .grids import angle_axis
 
 RECEIVER_RADIUS = 100.0

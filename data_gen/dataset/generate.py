@@ -16,18 +16,18 @@ import filelock
 import numpy as np
 from tqdm import tqdm
 
+from ..runtime.errors import InputError
+from ..runtime.files import open_hdf5, remove_abandoned
+from ..runtime.workers import one_thread, parallel_map, worker_count
+from ..solver.backend import get_backend
+from ..solver.checks import check_wavenumber, require_solver_memory
+from ..solver.forward import simulate
+from ..solver.geometry import Geometry
+from ..solver.lippmann_schwinger import solve_lippmann_schwinger
 from . import layout
-from .backend import get_backend
-from .checks import check_wavenumber, require_solver_memory
-from .errors import InputError
-from .files import open_hdf5, remove_abandoned
-from .forward import simulate
-from .geometry import Geometry
 from .layout import Manifest, Settings
-from .lippmann_schwinger import solve_lippmann_schwinger
 from .potentials import SPLITS, sample_potential
 from .reader import Split
-from .workers import one_thread, parallel_map, worker_count
 
 log = logging.getLogger(__name__)
 _LOCK = ".lock"

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime.errors import InputError
+from ..runtime.files import open_hdf5
+from ..solver.grids import angle_axis, pixel_axis
 from . import layout
-from .errors import InputError
-from .files import open_hdf5
-from .grids import angle_axis, pixel_axis
 
 log = logging.getLogger(__name__)
 

@@ -13,15 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..runtime.errors import InputError
+from ..runtime.memory import require_memory
+from ..runtime.workers import one_thread
 from .backend import Array, get_backend
-from .checks import check_accuracy, check_problem, require_memory, require_solver_memory
-from .errors import InputError
+from .checks import check_accuracy, check_problem, require_solver_memory
 from .geometry import Geometry
 from .grids import angle_axis
 from .plan import DEFAULT_ACCURACY, plan_for
 from .radial import History, RadialSolver, cas, ring_weights, sensor_modes, solver_for
 from .sampling import RingSampler
-from .workers import one_thread
 
 
 class _Quadrature(NamedTuple):

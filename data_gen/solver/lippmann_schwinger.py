@@ -11,9 +11,9 @@ import scipy.fft
 import scipy.special
 from numpy.typing import ArrayLike
 
+from ..runtime.errors import ConvergenceError, InputError
 from .backend import Array, Backend, get_backend
 from .checks import check_problem
-from .errors import ConvergenceError, InputError
 from .geometry import Geometry
 from .grids import pixel_axis
 

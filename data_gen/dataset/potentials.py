@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from .errors import InputError
-from .grids import lowpass_matrix, pixel_axis, pixel_radii
+from ..runtime.errors import InputError
+from ..solver.grids import lowpass_matrix, pixel_axis, pixel_radii
 
 SPLITS = ("train", "val", "test")
 BACKGROUND_CUTOFF = {"published": 4.0, "appendix": 32 / 9}

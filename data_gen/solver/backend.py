@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from .errors import InputError
+from ..runtime.errors import InputError
 
 Array = Any
 """A NumPy or CuPy array."""

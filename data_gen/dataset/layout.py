@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from . import grids
-from .checks import check_accuracy, check_grid
-from .errors import InputError
-from .files import write_hdf5, write_json
-from .lippmann_schwinger import KERNELS
-from .plan import DEFAULT_ACCURACY
+from ..runtime.errors import InputError
+from ..runtime.files import write_hdf5, write_json
+from ..solver import grids
+from ..solver.checks import check_accuracy, check_grid
+from ..solver.lippmann_schwinger import KERNELS
+from ..solver.plan import DEFAULT_ACCURACY
 from .potentials import BACKGROUND_CUTOFF, EDGE_CUTOFF, NUM_SHAPES, SUPPORT_RADIUS
 
 FORMAT_VERSION = 1

@@ -30,7 +30,7 @@ from .errors import InputError
 Config = TypeVar("Config")
 Job = Callable[[DictConfig], Any]
 
-_BESIDE = Path(__file__).resolve().parent.parent
+_BESIDE = Path(__file__).resolve().parents[2]
 CONF = next(p for p in (_BESIDE / "mfisnet_conf", _BESIDE / "conf") if p.is_dir())
 """A wheel installs conf/ under a name that no other distribution takes."""
 _PATH_KEYS = {

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
-import os
-from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
-from .errors import InputError
+from ..runtime.errors import InputError
+from ..runtime.memory import require_memory
 from .geometry import Geometry
 from .plan import support_radius
 
@@ -68,26 +65,6 @@ def check_wavenumber(wavenumber: float, size: int, side: float = 1.0) -> float:
 def check_accuracy(accuracy: float) -> None:
     if not isinstance(accuracy, numbers.Real) or not 1e-7 <= accuracy <= 0.1:
         raise InputError(f"accuracy must be a number from 1e-7 to 0.1; found {accuracy!r}.")
-
-
-@functools.cache
-def memory_limit() -> int:
-    """Bytes of memory that this process may use: the machine's, its container's or its job's."""
-    limits = [psutil.virtual_memory().total]
-    cgroup = Path("/sys/fs/cgroup/memory.max")
-    if cgroup.exists() and cgroup.read_text().strip().isdigit():
-        limits.append(int(cgroup.read_text()))
-    if int(os.environ.get("SLURM_MEM_PER_NODE", 0)):
-        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * 2**20)
-    return min(limits)
-
-
-def require_memory(needed: float, what: str, remedy: str) -> None:
-    if needed > memory_limit():
-        raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and there are "
-            f"{memory_limit() / 1e9:.1f} GB. {remedy}"
-        )
 
 
 def require_solver_memory(size: int, k: float, peak: float, workers: int = 1) -> None:

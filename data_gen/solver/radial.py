@@ -17,8 +17,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.special
 
+from ..runtime.errors import InputError
 from .backend import Array, Backend
-from .errors import InputError
 from .geometry import Geometry
 from .plan import Plan, Segment
 from .sampling import RingSampler
