@@ -8,8 +8,9 @@ import numpy as np
 import torch
 
 from data_gen import Geometry, sample_potential, simulate
-from mfisnet import pictures
-from mfisnet.inversion import Options, Reconstructor
+from mfisnet.reconstruction.options import Options
+from mfisnet.reconstruction.reconstructor import Reconstructor
+from mfisnet.reporting import pictures
 
 from .phantom import shepp_logan
 from .speed import FIVE

@@ -2,6 +2,7 @@ defaults:
   - common
   - freqs: "5"
   - data: published
+  - loading
   - _self_
 
 seed: 0

@@ -5,6 +5,7 @@ defaults:
   - freqs: "5"
   - noise: "0"
   - data: published
+  - loading
   - _self_
 
 split: test

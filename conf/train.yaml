@@ -4,6 +4,7 @@ defaults:
   - freqs: "5"
   - noise: "0"
   - data: published
+  - loading
   - schedule: single_stage
   - trainer: default
   - logger: csv

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from .dataset.config import Data, frequencies
 from .dataset.generate import generate_dataset
@@ -25,6 +25,8 @@ class _Work:
 
 def _read(config: DictConfig) -> tuple[Data, list[float], _Work]:
     values = cli.plain(config)
+    for key in OmegaConf.load(cli.CONF / "loading.yaml"):
+        del values["data"][key]
     data, nu = cli.build(Data, values["data"], "data"), frequencies(values["freqs"]["nu"])
     work = cli.build(_Work, {key: values[key] for key in vars(_Work())}, "")
     data.check()
@@ -46,4 +48,4 @@ def _generate(config: DictConfig) -> None:
 
 
 if __name__ == "__main__":
-    cli.run("dataset", _generate, _read)
+    cli.run("dataset", _generate, _read, paths=("data.root", "potentials"), numbered=("freqs",))

@@ -2,9 +2,15 @@
 
 from data_gen.runtime import cli
 
-from .training.config import check_job, register_resolvers
-from .training.job import train
+from .commands.training import train
+from .commands.training_config import check_job, register_resolvers
 
 if __name__ == "__main__":
     register_resolvers()
-    cli.run("train", train, check_job)
+    cli.run(
+        "train",
+        train,
+        check_job,
+        paths=("data.root", "resume", "start_from"),
+        numbered=("freqs", "noise"),
+    )

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from data_gen import sample_potential, simulate
-from mfisnet import pictures, reconstruct_potential
+from mfisnet import reconstruct_potential
+from mfisnet.reporting import pictures
 
 nu, q = [1, 2, 4, 8, 16], sample_potential(0, "test")
 data = np.stack([simulate(q, 2 * np.pi * value) for value in nu])

@@ -5,7 +5,7 @@ They are stored in float16, with the run's config but none of its paths.
 
 import sys
 
-from mfisnet.checkpoints import SHIPPED, load_model, read_checkpoint, save_checkpoint
+from mfisnet.networks.checkpoints import SHIPPED, load_model, read_checkpoint, save_checkpoint
 
 run, name = sys.argv[1:]
 config = read_checkpoint(run)["config"]

@@ -13,8 +13,3 @@ accuracy: 3.0e-3  # of the radial solver
 tolerance: 1.0e-6  # of GMRES
 kernel: spectral  # of lippmann_schwinger; trapezoid is the paper's
 full: false  # also write the derived arrays that the authors' scripts read
-
-# These decide how training reads it.
-memory_gb: 8.0  # for each process; a dataset that needs more is streamed
-loader_workers: 0  # processes that read ahead while streaming
-skip_invalid: false  # leave out NaN, unfinished or mismatched samples, instead of stopping

@@ -19,13 +19,10 @@ class Data(Settings):
     train: int = 0
     val: int = 0
     test: int = 0
-    memory_gb: float = 8.0
-    loader_workers: int = 0
-    skip_invalid: bool = False
 
     def check(self) -> None:
         super().check()
-        for key in ("train", "val", "test", "memory_gb", "loader_workers"):
+        for key in ("train", "val", "test"):
             if not getattr(self, key) >= 0:
                 raise InputError(f"data.{key} must not be negative; found {getattr(self, key)}.")
 

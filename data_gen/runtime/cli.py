@@ -10,7 +10,7 @@ import re
 import sys
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,16 +33,25 @@ Job = Callable[[DictConfig], Any]
 _BESIDE = Path(__file__).resolve().parents[2]
 CONF = next(p for p in (_BESIDE / "mfisnet_conf", _BESIDE / "conf") if p.is_dir())
 """A wheel installs conf/ under a name that no other distribution takes."""
-_PATH_KEYS = {
-    *("data.root", "potentials", "resume", "start_from", "checkpoint", "input", "output", "runs"),
-    *("hydra.run.dir", "hydra.sweep.dir"),
-}
 _EXPECTED = (InputError, FloatingPointError, OSError, MemoryError)
 _checks: dict[str, Job] = {}
 
 
-def run(config_name: str, job: Job, check: Job | None = None) -> None:
-    """Run a command. ``check`` sees every job of a sweep before the first one starts."""
+def run(
+    config_name: str,
+    job: Job,
+    check: Job | None = None,
+    *,
+    paths: Sequence[str] = (),
+    numbered: Sequence[str] = (),
+) -> None:
+    """Run a command.
+
+    Args:
+        check: sees every job of a sweep before the first one starts.
+        paths: the keys whose values are file names, to be taken as typed.
+        numbered: the groups whose choices look like numbers.
+    """
     OmegaConf.register_new_resolver("octaves", _octaves, replace=True)
     OmegaConf.register_new_resolver("divide", _divide, replace=True)
     OmegaConf.register_new_resolver("length", len, replace=True)
@@ -62,7 +71,8 @@ def run(config_name: str, job: Job, check: Job | None = None) -> None:
 
     try:
         sweeping = bool({"-m", "--multirun"} & set(sys.argv))
-        sys.argv[1:] = [_quoted(argument, sweeping) for argument in sys.argv[1:]]
+        paths = (*paths, "hydra.run.dir", "hydra.sweep.dir")
+        sys.argv[1:] = [_quoted(word, sweeping, paths, numbered) for word in sys.argv[1:]]
         hydra.main(str(CONF), config_name, version_base="1.3")(task)()
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
@@ -156,16 +166,16 @@ def _run_name() -> str:
     return f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{os.getpid()}"
 
 
-def _quoted(argument: str, sweeping: bool) -> str:
+def _quoted(argument: str, sweeping: bool, paths: Sequence[str], numbered: Sequence[str]) -> str:
     """Hydra's grammar takes neither a number as a group's choice nor most paths unquoted."""
     key, equals, value = argument.partition("=")
     if not (equals and value) or value[0] in "'\"" or value == "null" or "${" in value:
         return argument
-    if key in ("freqs", "noise"):
+    if key in numbered:
         parsed = OverridesParser.create().parse_override(argument)
         choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
         names = [f"{choice:g}" if isinstance(choice, float) else str(choice) for choice in choices]
-    elif key in _PATH_KEYS:
+    elif key in paths:
         names = [os.path.expanduser(name) for name in (value.split(",") if sweeping else [value])]
     else:
         return argument

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from data_gen import InputError
 
-from ..coordinates import POLAR, Coordinates
+from ..data.coordinates import POLAR, Coordinates
 
 _REGISTRY: dict[str, type[Network]] = {}
 

@@ -17,7 +17,7 @@ from torch.nn import functional as F
 
 from data_gen import InputError
 
-from ..coordinates import CARTESIAN
+from ..data.coordinates import CARTESIAN
 from .base import Network
 
 

@@ -12,7 +12,7 @@ from torch.nn import functional as F
 from data_gen.runtime import parallel_map
 from data_gen.solver import support_radius
 
-from ..coordinates import CARTESIAN
+from ..data.coordinates import CARTESIAN
 from ..physics.gauss_newton import Prior
 from ..physics.methods import guidance
 from .base import Network

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..coordinates import POLAR
+from ..data.coordinates import POLAR
 from .base import Network, network_class
 from .fynet import FYNet
 from .layers import Filter

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data_gen import Geometry, Linearization
+from data_gen import Geometry, InputError, Linearization, Settings
 from data_gen.solver import cas
 
 INVERSION_ACCURACY = 2e-2
@@ -130,3 +130,12 @@ def apparent_radius(data: np.ndarray, nu: np.ndarray, geometry: Geometry) -> flo
         return 0.5
     radius = (occupied.max() + 1) / (2 * np.pi * nu[resolved[-1]])
     return float(np.clip(np.ceil(16 * radius) / 16, 0.375, corner))
+
+
+def refuse_inverse_crime(settings: Settings) -> None:
+    """A method must not be scored on data from the discretisation that it uses itself."""
+    if settings.solver == "radial" and settings.accuracy > INVERSION_ACCURACY / 4:
+        raise InputError(
+            f"This data has accuracy={settings.accuracy:g}, too near the {INVERSION_ACCURACY:g} of "
+            f"the inversion's own solver. Use data.accuracy={INVERSION_ACCURACY / 4:g} or less."
+        )

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from data_gen import sample_potential, simulate
 from data_gen.solver import grids
 
-from .. import pictures
+from . import pictures
 from .results import Result
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
-from ..checkpoints import save_checkpoint
+from ..networks.checkpoints import save_checkpoint
 from .optimizer import Optim
 from .schedule import Schedule, Stage
 

@@ -14,13 +14,12 @@ import torch
 from torch.utils.data import DataLoader, Dataset
 
 from data_gen import Split
-from data_gen.dataset import Data
 from data_gen.runtime import atomic_path, one_thread
 from data_gen.solver import lowpass
 
-from ..datasets import batches
+from ..data.datasets import Source, batches
+from ..data.noise import Noise
 from ..networks import Network
-from ..noise import Noise
 from .optimizer import Optim
 from .schedule import Stage
 
@@ -135,7 +134,7 @@ class ScatteringData(lightning.LightningDataModule):
         self,
         splits: dict[str, Split],
         network: Network,
-        settings: tuple[Data, Noise, Optim],
+        settings: tuple[Source, Noise, Optim],
         seed: int,
         cache: Path,
         rank: tuple[int, int] = (0, 1),

@@ -9,8 +9,8 @@ import torch
 import torchmetrics
 from torch import Tensor
 
-from ..metrics import RelativeL2
 from ..networks import Network
+from .metrics import RelativeL2
 from .optimizer import Optim
 from .schedule import Stage
 

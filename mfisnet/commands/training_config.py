@@ -13,15 +13,16 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 
 from data_gen import InputError
-from data_gen.dataset import Data, frequencies
+from data_gen.dataset import frequencies
 from data_gen.runtime import cli, require_memory, worker_count
 from data_gen.solver import check_wavenumber, get_backend
 
-from ..checkpoints import build_network, find_checkpoint
+from ..data.datasets import Source
+from ..data.noise import Noise
 from ..networks import Network
-from ..noise import Noise
-from .optimizer import Optim
-from .schedule import Schedule
+from ..networks.checkpoints import build_network, find_checkpoint
+from ..training.optimizer import Optim
+from ..training.schedule import Schedule
 
 _OURS = {
     *("max_epochs", "max_steps", "max_time", "logger", "callbacks", "enable_checkpointing"),
@@ -38,7 +39,7 @@ class Training:
 
     freqs: dict[str, Any]
     noise: Noise
-    data: Data
+    data: Source
     schedule: Schedule
     trainer: dict[str, Any]
     logger: dict[str, Any]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Sequence, Set
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,24 @@ import numpy as np
 from data_gen import InputError, Settings, Split, generate_dataset
 from data_gen.dataset import MANIFEST, Data, Manifest, is_vacant
 
-from .physics.misfit import INVERSION_ACCURACY
-
 log = logging.getLogger(__name__)
 _MARK = ".made-on-demand"
 """In a ``data.root`` that was empty when training first came to it."""
+
+
+@dataclass
+class Source(Data):
+    """The ``data`` section: a dataset, and how to read it, which conf/loading.yaml explains."""
+
+    memory_gb: float = 8.0
+    loader_workers: int = 0
+    skip_invalid: bool = False
+
+    def check(self) -> None:
+        super().check()
+        for key in ("memory_gb", "loader_workers"):
+            if not getattr(self, key) >= 0:
+                raise InputError(f"data.{key} must not be negative; found {getattr(self, key)}.")
 
 
 def adopt_settings(data: Data, typed: Set[str]) -> None:
@@ -50,7 +64,7 @@ def _is_mine(path: Path) -> bool:
     return path.exists() and (not hasattr(os, "getuid") or path.stat().st_uid == os.getuid())
 
 
-def open_split(data: Data, name: str, nu: Sequence[float] | None, typed: Set[str]) -> Split:
+def open_split(data: Source, name: str, nu: Sequence[float] | None, typed: Set[str]) -> Split:
     """Fewer samples than the default are taken with a notice; fewer than were asked for are not."""
     count = data.counts[name]
     split = Split(data.folder, name, nu, count, skip_invalid=data.skip_invalid)
@@ -68,15 +82,6 @@ def open_split(data: Data, name: str, nu: Sequence[float] | None, typed: Set[str
 
 def batches(rows: np.ndarray, size: int = 32) -> list[np.ndarray]:
     return [rows[start : start + size] for start in range(0, len(rows), size)]
-
-
-def refuse_inverse_crime(settings: Settings) -> None:
-    """A method must not be scored on data from the discretisation that it uses itself."""
-    if settings.solver == "radial" and settings.accuracy > INVERSION_ACCURACY / 4:
-        raise InputError(
-            f"This data has accuracy={settings.accuracy:g}, too near the {INVERSION_ACCURACY:g} of "
-            f"the inversion's own solver. Use data.accuracy={INVERSION_ACCURACY / 4:g} or less."
-        )
 
 
 def identity(split: Split) -> dict[str, Any]:

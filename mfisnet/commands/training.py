@@ -18,15 +18,17 @@ from omegaconf import DictConfig
 from data_gen import InputError, Split
 from data_gen.runtime import cli, worker_count, write_json
 
-from .. import datasets, runs, scoring
-from ..checkpoints import load_weights, read_checkpoint
+from ..data import datasets
 from ..networks import Network
-from . import ranks, resuming
-from .callbacks import Checkpoints, Progress, Report, StageControl, StopOnNaN
-from .config import Training
-from .data import ScatteringData
-from .module import InverseModule
+from ..networks.checkpoints import load_weights, read_checkpoint
+from ..physics.misfit import refuse_inverse_crime
+from ..reporting import scoring
+from ..training.callbacks import Checkpoints, Progress, Report, StageControl, StopOnNaN
+from ..training.data import ScatteringData
+from ..training.module import InverseModule
+from . import ranks, resuming, runs
 from .tracking import tracking
+from .training_config import Training
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +118,7 @@ def _network(settings: Training, splits: dict[str, Split], world: int) -> Networ
     network.backend = settings.backend
     network.workers = max(1, worker_count(settings.workers) // world)
     if network.uses_physics and splits["train"].manifest:
-        datasets.refuse_inverse_crime(settings.data)
+        refuse_inverse_crime(settings.data)
     return network
 
 

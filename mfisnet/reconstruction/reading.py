@@ -15,9 +15,9 @@ from data_gen import Geometry, InputError, Split
 from data_gen.dataset import SPLITS, list_frequencies
 from data_gen.runtime import require_memory
 
-from ..inversion import check_data, check_frequencies
-from .arrays import Arrays, holds_arrays
-from .fresnel import read_fresnel
+from .checks import check_data, check_frequencies
+from .formats.arrays import Arrays, holds_arrays
+from .formats.fresnel import read_fresnel
 
 _DATA = ("d_rs", "data")
 _SPECTRAL = {

@@ -17,10 +17,10 @@ from data_gen import InputError
 from data_gen.dataset import check_version
 from data_gen.runtime import write_bytes
 
-from .networks import Network, network_class
+from .base import Network, network_class
 
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parent / "weights"
+SHIPPED = Path(__file__).parents[1] / "weights"
 
 
 def build_network(

@@ -13,11 +13,12 @@ from tqdm import tqdm
 
 from data_gen import Split
 
-from . import datasets, pictures
-from .inversion import Reconstructor
-from .metrics import PSNR, RelativeL2
-from .networks import Network
-from .noise import Noise
+from ..data import datasets
+from ..data.noise import Noise
+from ..networks import Network
+from ..reconstruction.reconstructor import Reconstructor
+from ..training.metrics import PSNR, RelativeL2
+from . import pictures
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ import mfisnet
 from benchmarks.plain import PlainSpectral
 from data_gen import InputError, simulate
 from helpers import blobs, relative
-from mfisnet.checkpoints import build_network
-from mfisnet.coordinates import CARTESIAN, POLAR
+from mfisnet.data.coordinates import CARTESIAN, POLAR
+from mfisnet.data.noise import Noise
 from mfisnet.networks import layers
 from mfisnet.networks.butterfly import morton_order
-from mfisnet.noise import Noise
+from mfisnet.networks.checkpoints import build_network
 from mfisnet.training.optimizer import Muon
 
 

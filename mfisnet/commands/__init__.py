@@ -1,0 +1,1 @@
+"""What the commands do: read a config, keep a folder, and call the library."""

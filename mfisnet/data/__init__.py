@@ -1,0 +1,1 @@
+"""Coordinates, noise, and opening a dataset."""

@@ -1,1 +1,0 @@
-"""Measurement files as people save them."""

@@ -1,0 +1,1 @@
+"""One entry to every method, and the readers of measurement files."""

@@ -1,0 +1,36 @@
+"""How to reconstruct: the options that the command and the function share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from data_gen import InputError
+
+METHODS = ("recursive", "fbp", "network", "guided")
+
+
+@dataclass
+class Options:
+    """How to reconstruct. ``None`` lets the data decide; docs/reconstruction.md has each key."""
+
+    method: str | None = None
+    polish: bool = False
+    grid_size: int | None = None
+    radius: float | None = None
+    bounds: list[float] | None = None
+    tv: float | None = None
+    steps: int | None = None
+    mu: float = 1e-3
+    workers: int | None = None
+    backend: str = "auto"
+
+    def check(self) -> None:
+        if self.method not in (None, *METHODS):
+            raise InputError(f"method={self.method} is unknown; use one of {', '.join(METHODS)}.")
+        for name in ("radius", "steps", "mu"):
+            if (value := getattr(self, name)) is not None and not value > 0:
+                raise InputError(f"{name} must be positive; found {value}.")
+        if self.tv is not None and not self.tv >= 0:
+            raise InputError(f"tv must not be negative; found {self.tv}.")
+        if (b := self.bounds) is not None and not (len(b) == 2 and b[0] <= 0 <= b[1] != b[0]):
+            raise InputError(f"bounds must be [lower,upper] around the background's 0; found {b}.")
