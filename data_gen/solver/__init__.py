@@ -2,14 +2,14 @@
 
 from . import grids
 from .backend import get_backend
+from .bessel import green
 from .checks import check_grid, check_wavenumber, require_solver_memory
 from .derivative import Linearization
 from .forward import simulate
 from .geometry import Geometry
-from .grids import angle_axis, lowpass, pixel_axis, pixel_radii
-from .lippmann_schwinger import green, solve_lippmann_schwinger
+from .grids import angle_axis, cas, lowpass, pixel_axis, pixel_radii
+from .lippmann_schwinger import solve_lippmann_schwinger
 from .plan import DEFAULT_ACCURACY, support_radius
-from .radial import cas
 
 __all__ = [
     "DEFAULT_ACCURACY",

@@ -19,9 +19,9 @@ from ..runtime.workers import one_thread
 from .backend import Array, get_backend
 from .checks import check_accuracy, check_problem, require_solver_memory
 from .geometry import Geometry
-from .grids import angle_axis
+from .grids import angle_axis, cas
 from .plan import DEFAULT_ACCURACY, plan_for
-from .radial import History, RadialSolver, cas, ring_weights, sensor_modes, solver_for
+from .radial import History, RadialSolver, ring_weights, sensors_for, solver_for
 from .sampling import RingSampler
 
 
@@ -101,9 +101,9 @@ class Linearization:
         with one_thread():
             plan = plan_for(q, k, accuracy, geometry.clearance, reach, double=exact)
             self._solver = solver_for(plan, self._backend)
-            self._sensors = sources, receivers = sensor_modes(self._solver, geometry)
+            self._sensors = sources, receivers = sensors_for(self._solver, geometry)
             matrix = self._solver.scattering_matrix(xp.asarray(q[None]), self._history)[0]
-            self.data = self._measured(self._backend.to_host(sources @ matrix @ receivers))
+            self.data = self._measured(receivers(sources @ self._backend.to_host(matrix)))
         """F(q), (source, receiver)."""
 
     def jvp(self, change: ArrayLike) -> np.ndarray:
@@ -113,17 +113,16 @@ class Linearization:
             image = self._to_device(change, self._shape, fields.dtype)
             values = sampler(image[None])[0] * weights
             gram = fields.T @ (fields * values[:, None])
-            return self._measured(self._backend.to_host(left @ gram @ right))
+            return self._measured(self._sensors[1](self._backend.to_host(left @ gram @ right)))
 
     def vjp(self, residual: ArrayLike) -> np.ndarray:
         """DF* r: (source, receiver) -> real (y, x), with Re⟨DF δq, r⟩ = ⟨δq, DF* r⟩."""
         xp = self._backend.xp
         with one_thread():
             sampler, fields, weights, left, right = self._factors
-            r = self._to_device(residual, self.data.shape, left.dtype)
-            if self._mask is not None:
-                r = r * xp.asarray(self._mask)
-            gram = xp.ascontiguousarray((left.T @ r.conj() @ right.T).real)
+            r = self._backend.to_host(self._to_device(residual, self.data.shape, left.dtype))
+            r = xp.asarray(self._sensors[1].transpose(self._measured(r).conj()).astype(left.dtype))
+            gram = xp.ascontiguousarray((left.T @ r @ right.T).real)
             values = xp.einsum("pm,pm->p", fields @ gram, fields) * weights
             return self._backend.to_host(sampler.adjoint(values))
 
@@ -163,6 +162,7 @@ class Linearization:
         if self._exact:
             weights = weights * solver.damping(history.values) ** 2
         complex_type = np.result_type(dtype, np.complex64)
-        left = 0.5j * np.pi * solver.plan.wavenumber**2 * self._sensors[0] @ history.excitation
-        right = history.excitation.T @ self._sensors[1]
+        sources = xp.asarray(self._sensors[0])
+        left = 0.5j * np.pi * solver.plan.wavenumber**2 * sources @ history.excitation
+        right = history.excitation.T
         return sampler, fields, weights, left.astype(complex_type), right.astype(complex_type)

@@ -12,7 +12,7 @@ from .backend import get_backend
 from .checks import check_accuracy, check_problem, require_solver_memory
 from .geometry import Geometry
 from .plan import DEFAULT_ACCURACY, plan_for
-from .radial import sensor_modes, solver_for
+from .radial import sensors_for, solver_for
 
 
 def simulate(
@@ -50,14 +50,14 @@ def simulate(
                 groups[plan_for(sample, k, accuracy, geometry.clearance)].append(index)
         for plan, indices in groups.items():
             solver = solver_for(plan, device)
-            sources, receivers = sensor_modes(solver, geometry)
+            sources, receivers = sensors_for(solver, geometry)
             # On a CPU a batch should fit the cache; a GPU wants all it can hold.
             elements = 2**15 if device.xp is np else 2**23
             batch = max(1, elements // max(2 * plan.segments[-1].order + 1, size // 2) ** 2)
             for start in range(0, len(indices), batch):
                 chosen = indices[start : start + batch]
                 matrix = solver.scattering_matrix(device.xp.asarray(samples[chosen]))
-                data[chosen] = device.to_host(sources @ matrix @ receivers)
+                data[chosen] = receivers(sources @ device.to_host(matrix))
     if not np.isfinite(data).all():  # CuPy reports a singular matrix in no other way
         raise FloatingPointError(f"The radial solver broke down at wavenumber={wavenumber:g}.")
     if geometry.mask is not None:

@@ -33,6 +33,17 @@ def pixel_radii(size: int) -> np.ndarray:
     return np.hypot(axis[:, None], axis)
 
 
+def modes(order: int) -> np.ndarray:
+    """The angular orders −order … order."""
+    return np.arange(-order, order + 1)
+
+
+def cas(order: int, angles: np.ndarray) -> np.ndarray:
+    """The orthonormal basis (cos nθ + sin nθ)/√(2π) on a ring, (mode, angle)."""
+    phase = np.outer(modes(order), angles)
+    return (np.cos(phase) + np.sin(phase)) / np.sqrt(2 * np.pi)
+
+
 def to_mh(d_rs: np.ndarray) -> np.ndarray:
     """(..., source, receiver) -> (..., m, h), for a multiple of four angles."""
     size = d_rs.shape[-1]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..runtime.errors import ConvergenceError, InputError
 from .backend import Array, Backend, get_backend
+from .bessel import green
 from .checks import check_problem
 from .geometry import Geometry
 from .grids import pixel_axis
@@ -70,15 +71,14 @@ def solve_lippmann_schwinger(
         residuals.append(residual)
     receivers = np.exp(1j * geometry.receiver_angles) * geometry.receiver_radius / geometry.side
     strengths = np.array(sources)
-    data = np.stack([strengths @ green(k * abs(points - r)) for r in receivers], axis=1)
+    if geometry.per_source:
+        pairs = zip(strengths, receivers, strict=True)
+        data = np.array([[row @ green(k * abs(points - r)) for r in own] for row, own in pairs])
+    else:
+        data = np.stack([strengths @ green(k * abs(points - r)) for r in receivers], axis=1)
     if geometry.mask is not None:
         data *= geometry.mask
     return IterativeSolution(data, np.array(residuals))
-
-
-def green(x: np.ndarray) -> np.ndarray:
-    """(i/4) H₀⁽¹⁾(x)."""
-    return (1j * scipy.special.j0(x) - scipy.special.y0(x)) / 4
 
 
 def _solve(

@@ -20,8 +20,10 @@ import scipy.special
 from ..runtime.errors import InputError
 from .backend import Array, Backend
 from .geometry import Geometry
+from .grids import modes
 from .plan import Plan, Segment
 from .sampling import RingSampler
+from .sensors import Receivers, sensor_modes
 
 
 @dataclass
@@ -50,16 +52,6 @@ class _Tables:
     seeds: Array  # (new solution, 2 × mode): u and p of the orders that start here
     gather: Array  # where orders -2N … 2N stand in a real FFT
     signs: Array  # and the signs of their imaginary parts
-
-
-def modes(order: int) -> np.ndarray:
-    return np.arange(-order, order + 1)
-
-
-def cas(order: int, angles: np.ndarray) -> np.ndarray:
-    """The orthonormal basis, (mode, angle)."""
-    phase = np.outer(modes(order), angles)
-    return (np.cos(phase) + np.sin(phase)) / np.sqrt(2 * np.pi)
 
 
 def ring_weights(step: float, count: int) -> np.ndarray:
@@ -216,19 +208,5 @@ def solver_for(plan: Plan, backend: Backend) -> RadialSolver:
 
 
 @functools.lru_cache(maxsize=48)
-def sensor_modes(solver: RadialSolver, geometry: Geometry) -> tuple[Array, Array]:
-    """(source, mode) and (mode, receiver): d = sources @ scattering_matrix @ receivers."""
-    order, k = solver.plan.kept_order, solver.plan.wavenumber / geometry.side
-    n = np.abs(modes(order))[:, None]
-
-    def outgoing(angles: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        distinct, index = np.unique(radii, return_inverse=True)
-        return cas(order, angles) * scipy.special.hankel1(n, k * distinct)[:, index]
-
-    if geometry.source_radius is None:
-        sources = 2 * np.pi * 1j**n * cas(order, geometry.source_angles)
-    else:
-        sources = 0.5j * np.pi * outgoing(geometry.source_angles, geometry.source_radius)
-    receivers = outgoing(geometry.receiver_angles, geometry.receiver_radius)
-    xp = solver.backend.xp
-    return xp.asarray(sources.T / solver.scale), xp.asarray(receivers / solver.scale[:, None])
+def sensors_for(solver: RadialSolver, geometry: Geometry) -> tuple[np.ndarray, Receivers]:
+    return sensor_modes(geometry, solver.plan.wavenumber, solver.scale)
