@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,20 +25,61 @@ class Job(NamedTuple):
     grid_size: int
     options: Options
     backend: str
+    damping: np.ndarray | None = None
+    """Im k / Re k of the background, (frequency,)."""
+    initial: np.ndarray | None = None
+    """An image (y, x) to start from."""
 
 
-class Fit(NamedTuple):
+@dataclass
+class Fit:
+    """An image, and how it meets the data. Lists and arrays follow the order of ``seen``."""
+
     q: np.ndarray
-    """(y, x)."""
+    """(y, x); complex where the material absorbs."""
     prior: Prior
     seen: list[Observation]
+    """The data as it was fitted, with every correction."""
     order: list[int]
     """The frequency of each observation, as an index into the data."""
+    backend: str
+    gain: complex = 1
+    """The factor that ``scale=fit`` put on the data."""
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    shrunk: str | None = None
+    """Says so if the sensors forced a smaller region. It is among the notes too."""
+
+    def __iter__(self):  # type: ignore[no-untyped-def]
+        return iter((self.q, self.prior, self.seen, self.order))
+
+    @functools.cached_property
+    def predicted(self) -> list[np.ndarray]:
+        """The image's data, each (source, receiver)."""
+        # Wild values make a solve endless.
+        plausible = np.clip(self.q, min(self.prior.lower, -1), max(self.prior.upper, 10))
+        return [o.linearize(plausible, self.prior.radius, self.backend).data for o in self.seen]
+
+    @property
+    def kept(self) -> list[np.ndarray]:
+        """Each (source, receiver): measured, and not left out as a glitch."""
+        return [o.data != 0 for o in self.seen]
+
+    @property
+    def misfit(self) -> np.ndarray:
+        return np.array([o.misfit(p) for o, p in zip(self.seen, self.predicted, strict=True)])
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.seen))
 
 
-def fit_sample(job: Job, data: np.ndarray, q: np.ndarray | None) -> Fit:
+def fit_sample(
+    job: Job, data: np.ndarray, q: np.ndarray | None = None, *, quick: bool = False
+) -> Fit:
     """``data`` is (frequency, source, receiver), and ``q`` a network's estimate if any."""
-    method, nu, geometry, size, options, backend = job
+    method, nu, geometry, size, options, backend = job[:6]
+    steps = options.steps or (4 if quick else None)
     order = [index for index in np.argsort(nu) if data[index].any()]
     data = data.astype(np.complex64).astype(complex)  # one image for both precisions
     if options.radius is None:
@@ -51,10 +94,10 @@ def fit_sample(job: Job, data: np.ndarray, q: np.ndarray | None) -> Fit:
     if method == "fbp":
         q = methods.filtered_backprojection(seen, size, prior, options.mu, backend)
     elif q is None:
-        q = methods.recursive_linearization(seen, size, prior, options.steps, backend)
+        q = methods.recursive_linearization(seen, size, prior, steps, backend)
     elif options.polish:
         q = methods.polish(q, seen, prior, options.steps, backend)
-    return Fit(q, prior, seen, order)
+    return Fit(q, prior, seen, order, backend)
 
 
 def is_vacuum(geometry: Geometry) -> bool:

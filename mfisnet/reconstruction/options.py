@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from data_gen import InputError
 
 METHODS = ("recursive", "fbp", "network", "guided")
+MATERIALS = ("lossless", "lossy", "metal")
 
 
 @dataclass
@@ -23,10 +25,18 @@ class Options:
     mu: float = 1e-3
     workers: int | None = None
     backend: str = "auto"
+    material: str = "lossless"
+    initial: Any = None
+    scale: Any = None
+    robust: bool = True
 
     def check(self) -> None:
         if self.method not in (None, *METHODS):
             raise InputError(f"method={self.method} is unknown; use one of {', '.join(METHODS)}.")
+        if self.material not in MATERIALS:
+            raise InputError(
+                f"material={self.material} is unknown; use one of {', '.join(MATERIALS)}."
+            )
         for name in ("radius", "steps", "mu"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise InputError(f"{name} must be positive; found {value}.")

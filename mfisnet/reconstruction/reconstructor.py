@@ -16,7 +16,7 @@ from data_gen.solver import check_grid, check_wavenumber, get_backend, require_s
 from .checks import check_frequencies
 from .fitting import Job
 from .options import Options
-from .results import Reconstruction
+from .results import Outcome, Reconstruction
 from .sample import reconstruct_sample
 
 if TYPE_CHECKING:
@@ -84,11 +84,8 @@ class Reconstructor:
         slow = self.network is None or self.options.polish or len(data) > 32
         workers = min(self.workers, len(data)) if slow and data.size > 1e5 else 1
         tasks = ((job, sample, start, judge) for sample, start in zip(data, starts, strict=True))
-        q, misfit, noise, messages = zip(
-            *parallel_map(reconstruct_sample, tasks, workers), strict=True
-        )
-        found = [(index, text) for index, texts in enumerate(messages) for text in texts]
-        return Reconstruction(np.stack(q), np.stack(misfit), np.stack(noise), found)
+        outcomes = parallel_map(reconstruct_sample, tasks, workers)
+        return Reconstruction.of([Outcome(*outcome) for outcome in outcomes])
 
 
 def _snapped(nu: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,48 @@ class ReconstructionWarning(UserWarning):
     """An image does not explain its data, or does not fit the imaged region."""
 
 
-class Reconstruction(NamedTuple):
+class Outcome(NamedTuple):
+    """One sample's share of a :class:`Reconstruction`."""
+
     q: np.ndarray
-    """float32, (..., y, x)."""
     misfit: np.ndarray
-    """‖F(q) − d‖ / ‖d‖, (..., frequency)."""
     noise: np.ndarray
-    """Estimated relative noise, (..., frequency); NaN where the sensors are too few to tell."""
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+class _Fields(NamedTuple):
+    q: np.ndarray
+    misfit: np.ndarray
+    noise: np.ndarray
     warnings: list[tuple[int, str]]
-    """The flat index of a sample, and what is wrong with its image."""
+
+
+class Reconstruction(_Fields):
+    """Images, and how far to believe them. It unpacks as ``q, misfit, noise, warnings``.
+
+    Attributes:
+        q: (..., y, x); float32, or complex64 for ``material="lossy"`` and ``"metal"``.
+        misfit: ‖F(q) − d‖ / ‖d‖, (..., frequency).
+        noise: the estimated relative noise, (..., frequency); NaN where there is no telling.
+        warnings: the flat index of a sample, and what is wrong with its image.
+        notes: the flat index of a sample, and what its fit left out, corrected or started from.
+    """
+
+    notes: Sequence[tuple[int, str]] = ()
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome]) -> Reconstruction:
+        """Stack the outcomes of single samples."""
+        q, misfit, noise, *texts = zip(*outcomes, strict=True)
+        warnings, notes = ([(i, text) for i, own in enumerate(t) for text in own] for t in texts)
+        result = cls(np.stack(q), np.stack(misfit), np.stack(noise), warnings)
+        result.notes = notes
+        return result
+
+    def reshaped(self, batch: Sequence[int]) -> Reconstruction:
+        """The same with the shape ``batch`` in place of the axis of samples."""
+        q, misfit, noise = (part.reshape(*batch, *part.shape[1:]) for part in self[:3])
+        result = Reconstruction(q, misfit, noise, self.warnings)
+        vars(result).update(vars(self))
+        return result
