@@ -65,11 +65,12 @@ def reconstruct(config: DictConfig) -> None:
     source = Path(command.input)
     measured = read_measurements(source, cli.part(Reading, command))
     output = _output(command, source)
-    data, nu, geometry, notes = measured
+    data, nu, geometry, notes = measured[:4]
     log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *data.shape)
     for note in notes:
         log.info("Assumed: %s", note)
-    method = Reconstructor(nu, geometry, cli.part(Options, command), command.checkpoint)
+    origin = getattr(measured, "origin", None)
+    method = Reconstructor(nu, geometry, cli.part(Options, command), command.checkpoint, origin)
     starts = range(0, len(data), step := max(64, 4 * method.workers))
     parts = [method(data[start : start + step]) for start in tqdm(starts, delay=20, unit="batch")]
     warnings = [(s + i, text) for s, p in zip(starts, parts, strict=True) for i, text in p.warnings]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ..physics import methods
 from ..physics.gauss_newton import Prior
 from ..physics.misfit import Observation, apparent_radius
 from .options import Options
+from .origin import Origin
 
 
 class Job(NamedTuple):
@@ -29,6 +31,10 @@ class Job(NamedTuple):
     """Im k / Re k of the background, (frequency,)."""
     initial: np.ndarray | None = None
     """An image (y, x) to start from."""
+    origin: Origin | None = None
+    """What reading did to the scan; only judging looks at it."""
+    refine: Callable[..., tuple[np.ndarray, str | None]] | None = None
+    """A learned prior: (q, seen, prior, backend) -> a better q, and a warning if any."""
 
 
 @dataclass
@@ -49,9 +55,6 @@ class Fit:
     doubts: list[str] = field(default_factory=list)
     shrunk: str | None = None
     """Says so if the sensors forced a smaller region. It is among the notes too."""
-
-    def __iter__(self):  # type: ignore[no-untyped-def]
-        return iter((self.q, self.prior, self.seen, self.order))
 
     @functools.cached_property
     def predicted(self) -> list[np.ndarray]:
@@ -97,7 +100,10 @@ def fit_sample(
         q = methods.recursive_linearization(seen, size, prior, steps, backend)
     elif options.polish:
         q = methods.polish(q, seen, prior, options.steps, backend)
-    return Fit(q, prior, seen, order, backend)
+    doubt = None
+    if job.refine is not None and not quick:
+        q, doubt = job.refine(q, seen, prior, backend)
+    return Fit(q, prior, seen, order, backend, doubts=[doubt] if doubt else [])
 
 
 def is_vacuum(geometry: Geometry) -> bool:

@@ -16,7 +16,8 @@ from data_gen.solver import check_grid, check_wavenumber, get_backend, require_s
 from .checks import check_frequencies
 from .fitting import Job
 from .options import Options
-from .results import Outcome, Reconstruction
+from .origin import Origin
+from .results import Reconstruction
 from .sample import reconstruct_sample
 
 if TYPE_CHECKING:
@@ -33,9 +34,10 @@ class Reconstructor:
         geometry: Geometry,
         options: Options,
         checkpoint: str | Path | Network | None = None,
+        origin: Origin | None = None,
     ) -> None:
         options.check()
-        self.geometry, self.options = geometry, options
+        self.geometry, self.options, self.origin = geometry, options, origin
         self.nu = _snapped(check_frequencies(nu) * geometry.side)
         self.method = options.method or ("recursive" if checkpoint is None else "network")
         self.backend = get_backend(options.backend).name
@@ -77,15 +79,16 @@ class Reconstructor:
     def __call__(self, data: np.ndarray, judge: bool = True) -> Reconstruction:
         """Reconstruct (sample, frequency, source, receiver). ``judge=False`` skips the misfit."""
         job = Job(self.method, self.nu, self.geometry, self.grid_size, self.options, self.backend)
+        job = job._replace(origin=self.origin, refine=getattr(self.learned, "refine", None))
         starts: Any = [None] * len(data)
         if self.learned is not None:
             starts = self.learned.estimates(job, data, self.workers)
         # Some work is too short to repay starting workers.
-        slow = self.network is None or self.options.polish or len(data) > 32
+        slow = self.network is None or job.refine or self.options.polish or len(data) > 32
         workers = min(self.workers, len(data)) if slow and data.size > 1e5 else 1
         tasks = ((job, sample, start, judge) for sample, start in zip(data, starts, strict=True))
         outcomes = parallel_map(reconstruct_sample, tasks, workers)
-        return Reconstruction.of([Outcome(*outcome) for outcome in outcomes])
+        return Reconstruction.of(list(outcomes))
 
 
 def _snapped(nu: np.ndarray) -> np.ndarray:

@@ -8,28 +8,23 @@ from data_gen.runtime import one_thread
 
 from ..physics import trust
 from .fitting import Job, fit_sample
+from .results import Outcome
 
 
-def reconstruct_sample(
-    job: Job, data: np.ndarray, q: np.ndarray | None, judge: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+def reconstruct_sample(job: Job, data: np.ndarray, q: np.ndarray | None, judge: bool) -> Outcome:
     """One sample: ``data`` (frequency, source, receiver), and a network's estimate if any."""
     misfit, noise = np.zeros((2, len(job.nu)))
     if not data.any():
-        return np.zeros((job.grid_size,) * 2, np.float32), misfit, noise, []
+        return Outcome(np.zeros((job.grid_size,) * 2, np.float32), misfit, noise)
     method = "guided" if job.options.polish else job.method
     with one_thread():
-        q, prior, seen, order = fit_sample(job, data, q)
+        fit = fit_sample(job, data, q)
+        q, prior, order = fit.q, fit.prior, fit.order
         if not judge:
-            return q, misfit, noise, []
-        # Wild values make a solve endless.
-        plausible = np.clip(q, min(prior.lower, -1), max(prior.upper, 10))
-        misfit[order] = [
-            o.misfit(o.linearize(plausible, prior.radius, job.backend).data) for o in seen
-        ]
-        noise[order] = [o.noise for o in seen]
+            return Outcome(q, misfit, noise)
+        misfit[order], noise[order] = fit.misfit, [o.noise for o in fit.seen]
     messages = (
         trust.misfit_warning(misfit[order], noise[order], job.nu, job.geometry, method),
         trust.edge_warning(q, prior.radius, job.geometry.side),
     )
-    return q, misfit, noise, [message for message in messages if message]
+    return Outcome(q, misfit, noise, [*filter(None, messages), *fit.doubts], fit.notes)
