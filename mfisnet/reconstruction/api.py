@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import difflib
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
 
-from .checks import check_data, check_frequencies
+from .formats.scan import Keys
 from .options import Options
+from .reading import Measurements, Reading, read_measurements
 from .reconstructor import Reconstructor
 from .results import Reconstruction, ReconstructionWarning
 
@@ -21,42 +24,86 @@ if TYPE_CHECKING:
 
 
 def reconstruct_potential(
-    data: ArrayLike,
+    data: ArrayLike | Mapping[str, ArrayLike] | str | Path | None = None,
     nu: ArrayLike | None = None,
     method: str | None = None,
     *,
     geometry: Geometry | None = None,
     frequency: ArrayLike | None = None,
+    total: ArrayLike | None = None,
     checkpoint: str | Path | Network | None = None,
     details: bool = False,
     **options: Any,
 ) -> Any:
-    """Recover q from scattered fields. A doubtful image raises a :class:`ReconstructionWarning`.
+    """Recover q from measured fields. A doubtful image raises a :class:`ReconstructionWarning`.
 
     Args:
-        data: complex, (..., frequency, source, receiver).
-        nu: k/2π of each frequency, in any order. Or give ``frequency``, in hertz, with a
-            geometry that has a ``wave_speed``.
-        method: ``recursive`` (the default without a checkpoint), ``fbp``, ``network``, ``guided``.
+        data: the complex scattered field, (..., frequency, source, receiver), with NaN for what
+            was not measured. Or any file or folder that the command reads, or a mapping of the
+            arrays that such a file would hold.
+        nu: k/2π of each frequency, in any order. Or give ``wavenumber``, or ``frequency``.
+        method: ``recursive`` (the default without a checkpoint), ``fbp``, ``rytov``, ``network``
+            or ``guided``.
         geometry: by default plane waves and receivers at radius 100, on full rings.
-        checkpoint: a run folder, a file, ``"pretrained"``, or a network.
-        details: return a :class:`Reconstruction`, which also has the misfit and the noise.
-        options: ``polish``, ``grid_size``, ``radius``, ``bounds``, ``tv``, ``steps``, ``mu``,
-            ``workers`` and ``backend``, as in docs/reconstruction.md.
+        frequency: in hertz; it needs a ``wave_speed`` and a ``side``, which a geometry has.
+        total: the total field, in place of ``data``. ``incident`` or ``reference`` gives the field
+            without the object.
+        checkpoint: a run folder, a file, the name of shipped weights, or a network.
+        details: return a :class:`Reconstruction`, which also has the misfit, the noise, and notes
+            on what was assumed. Its frequencies are in the order given, with NaN for unused ones.
+        options: every other option of the command, such as ``axes``, ``conjugate``, ``scale``,
+            ``material`` or ``grid_size``. ``key`` is a mapping, as in ``key={"data": "Us"}``, and
+            ``reference``, ``incident`` and ``mask`` may be arrays.
 
     Returns:
-        float32, (..., y, x).
+        q as (..., y, x): float32, or complex64 for a material that absorbs.
+
+    Raises:
+        InputError: the input or an option cannot be used.
     """
-    if nu is None and frequency is not None and geometry is not None:
-        nu = geometry.wavenumber(check_frequencies(frequency)) / (2 * np.pi)
-    elif nu is None or frequency is not None:
+    if (data is None) == (total is None):
+        raise InputError("Give either data, the scattered field, or total.")
+    if nu is not None and frequency is not None:
         raise InputError("Give either nu, or frequency and a geometry with its wave_speed.")
-    array = check_data(data, len(check_frequencies(nu)), geometry)
-    geometry = geometry or Geometry(array.shape[-2], array.shape[-1])
-    reconstructor = Reconstructor(nu, geometry, Options(method, **options), checkpoint)
-    result = reconstructor(array.reshape(-1, *array.shape[-3:]))
+    reading, fitting = _split({**options, "nu": nu, "frequency": frequency, "method": method})
+    measured = read_measurements(data if total is None else {"total": total}, reading, geometry)
+    reconstructor = Reconstructor(
+        measured.nu, measured.geometry, fitting, checkpoint, measured.origin
+    )
+    result = reconstructor(measured.data)
     for index, text in result.warnings:
-        prefix = f"Sample {index}: " if array.ndim > 3 else ""
+        prefix = f"Sample {index}: " if measured.batch else ""
         warnings.warn(prefix + text, ReconstructionWarning, stacklevel=2)
-    q, misfit, noise = (part.reshape(*array.shape[:-3], *part.shape[1:]) for part in result[:3])
-    return Reconstruction(q, misfit, noise, result.warnings) if details else q
+    result = _as_given(result, measured).reshaped(measured.batch)
+    return result if details else result.q
+
+
+def _split(options: dict[str, Any]) -> tuple[Reading, Options]:
+    reading, fitting = vars(Reading()), vars(Options())
+    _refuse_unknown("", options, [*reading, *fitting])
+    if isinstance(keys := options.get("key", {}), Mapping):
+        _refuse_unknown("key.", keys, list(vars(Keys())))
+        options["key"] = Keys(**keys)
+    elif not isinstance(keys, Keys):
+        raise InputError(f'key must be a mapping such as {{"data": "Us"}}; found {keys!r}.')
+    return (
+        Reading(**{name: value for name, value in options.items() if name in reading}),
+        Options(**{name: value for name, value in options.items() if name in fitting}),
+    )
+
+
+def _refuse_unknown(prefix: str, given: Mapping[str, Any], known: list[str]) -> None:
+    for name in given.keys() - set(known):
+        close = difflib.get_close_matches(name, known, 1)
+        hint = f" Did you mean {prefix}{close[0]}?" if close else ""
+        raise TypeError(f"reconstruct_potential has no option {prefix}{name}.{hint}")
+
+
+def _as_given(result: Reconstruction, measured: Measurements) -> Reconstruction:
+    """With the frequencies in the caller's order, and the reader's notes before the fit's."""
+    index = np.array(measured.stored)
+    misfit, noise = (np.where(index < 0, np.nan, part[:, index]) for part in result[1:3])
+    given = Reconstruction(result.q, misfit, noise, result.warnings)
+    vars(given).update(vars(result))
+    given.notes = [*((0, note) for note in measured.notes), *result.notes]
+    return given

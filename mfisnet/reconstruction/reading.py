@@ -1,216 +1,151 @@
-"""From a user's file or folder to data, frequencies and a geometry.
+"""From a user's file, folder or arrays to clean data, frequencies and a geometry.
 
-docs/measurements.md lists the keys and the options.
+docs/measurements.md lists the names and the options.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from data_gen import Geometry, InputError, Split
-from data_gen.dataset import SPLITS, list_frequencies
-from data_gen.runtime import require_memory
+from data_gen import Geometry, InputError
 
-from .checks import check_data, check_frequencies
-from .formats.arrays import Arrays, holds_arrays
-from .formats.fresnel import read_fresnel
+from . import axes as ordering
+from . import sensors
+from .checks import check_field, check_frequencies, check_set_up
+from .fields import Fields, isolate_scattered, settle_time_sign
+from .formats.named import SPECTRAL
+from .formats.scan import Scan
+from .gathering import complete_sensors, find_axes, find_incident, find_mask, is_path, open_scan
+from .origin import Origin
+from .request import Reading
 
-_DATA = ("d_rs", "data")
-_SPECTRAL = {
-    "nu": ("nu", "nu_sf", "nu_vals"),
-    "wavenumber": ("wavenumber", "wavenumbers", "k", "omega_sf", "omega_vals"),
-    "frequency": ("frequency", "frequencies", "hertz"),
-}
-_GEOMETRY = (
-    "source_angles",
-    "receiver_angles",
-    "source_radius",
-    "receiver_radius",
-    "side",
-    "wave_speed",
-)
+__all__ = ["Measurements", "Reading", "read_measurements"]
 
-
-@dataclass
-class Keys:
-    """The names of arrays in a file, where they are not the usual ones."""
-
-    data: str | None = None
-    real: str | None = None
-    imag: str | None = None
-    nu: str | None = None
-    wavenumber: str | None = None
-    frequency: str | None = None
-
-
-@dataclass
-class Reading:
-    """How to read; conf/reconstruct.yaml explains the fields. A value overrides the file's."""
-
-    key: Keys = field(default_factory=Keys)
-    nu: Any = None
-    wavenumber: Any = None
-    frequency: Any = None
-    receiver_first: bool = False
-    conjugate: bool = False
-    source_angles: Any = None
-    receiver_angles: Any = None
-    degrees: bool = False
-    source_radius: Any = None
-    receiver_radius: Any = None
-    side: float | None = None
-    wave_speed: float | None = None
-    split: str | None = None
-    samples: int | None = None
+_STATED = (*SPECTRAL, *sensors.LENGTHS, "source_angles", "receiver_angles", "wave_speed")
 
 
 class Measurements(NamedTuple):
     data: np.ndarray
-    """(sample, frequency, source, receiver), the frequencies rising."""
+    """(sample, frequency, source, receiver), the frequencies rising.
+
+    It is 0 outside the geometry's mask, and NaN where a single value is missing."""
     nu: np.ndarray
-    """Cycles a unit of length."""
+    """Cycles a unit of length; complex in a lossy background."""
     geometry: Geometry
     notes: list[str]
     """What was assumed."""
+    origin: Origin = Origin()
+    batch: tuple[int, ...] = ()
+    """The sample axes as they were stored."""
+    stored: tuple[int, ...] = ()
+    """For each frequency as it was stored, its index in ``nu``; −1 if it is not used."""
 
 
-def read_measurements(path: Path, options: Reading) -> Measurements:
-    if not path.exists():
-        raise InputError(f"input={path} does not exist.")
-    if options.samples is not None and options.samples < 1:
-        raise InputError(f"samples must be positive; found {options.samples}.")
-    notes: list[str] = []
-    if path.is_dir():
-        data, stated = _from_dataset(path, options, notes)
-    elif holds_arrays(path):
-        data, stated = _from_arrays(Arrays(path), options)
-    else:
-        data, hertz, geometry, notes = read_fresnel(path)
-        stated = {**vars(geometry), "frequency": hertz}
-    if data.ndim < 2:
+def read_measurements(
+    source: Any, options: Reading | None = None, geometry: Geometry | None = None
+) -> Measurements:
+    """Read a file, a dataset folder, a mapping of named arrays, or the array of a field.
+
+    ``geometry`` replaces what the source says about its sensors, and ``options`` override both.
+    """
+    options = options or Reading()
+    options.check_reading()
+    scale = options.factor()
+    scan = open_scan("input", source, options)
+    if geometry is not None:
+        scan.place(geometry)
+    sensors.override(scan, {n: v for n in _STATED if (v := getattr(options, n)) is not None})
+    if not scan.stated.keys() & set(SPECTRAL):
         raise InputError(
-            f"The data has shape {data.shape}; expected axes of sources and receivers."
+            f"{source if is_path(source) else 'The input'} has no nu, wavenumber or frequency. "
+            "Name the array with key.nu=, key.wavenumber= or key.frequency=, or give the values, "
+            "as in nu=[...]." + sensors.unused_note(scan)
         )
-    if options.receiver_first:
-        data = data.swapaxes(-1, -2)
-        if stated.get("mask") is not None:
-            stated["mask"] = np.transpose(stated["mask"])
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    if given.keys() & _SPECTRAL:
-        stated = {name: value for name, value in stated.items() if name not in _SPECTRAL}
-    stated |= given
-    geometry = _geometry(stated, data.shape[-2:], options.degrees)
-    nu = _cycles(stated, geometry)
-    data = check_data(data, len(nu), geometry)
-    data = data.reshape(-1, *data.shape[-3:])[: options.samples, np.argsort(nu)]
-    if "source_angles" not in stated or "receiver_angles" not in stated:
-        notes.append("Angles that are not given are equally spaced from 0.")
-    if geometry.mask is not None:
-        notes.append(f"{geometry.mask.sum()} of {geometry.mask.size} pairs are measured (mask).")
-    if stated.get("source_radius") is None:
-        notes.append(f"Plane waves; receivers at radius {geometry.receiver_radius.mean():g}.")
-    return Measurements(data.conj() if options.conjugate else data, np.sort(nu), geometry, notes)
+    scan.field = ordering.as_complex(scan.field)
+    check_field("data", scan.field)
+    axes = find_axes(scan, options)
+    data = ordering.arrange(scan.field, axes)
+    incident, mask = find_incident(scan, axes, options), find_mask(scan, axes, options.mask)
+    data, incident, mask = complete_sensors(scan, data, incident, mask)
 
+    sizes = data.shape[2], data.shape[3]
+    geometry, radians = sensors.build_geometry(scan, sizes, options.degrees, options.length_unit)
+    nu, spectral = sensors.cycles(scan, geometry.wave_speed, options.frequency_unit)
+    stored = _chosen_frequencies(scan, spectral, options)
+    check_set_up(nu[stored], geometry, spectral == "frequency")
 
-def _from_dataset(
-    root: Path, options: Reading, notes: list[str]
-) -> tuple[np.ndarray, dict[str, Any]]:
-    present = [name for name in SPLITS if list_frequencies(root, name)]
-    name = options.split or (present or ["test"])[-1]
-    if name not in present:
-        raise InputError(
-            f"{root} has no {name}_measurements_nu_* folders; found splits: "
-            f"{', '.join(present) or 'none'}."
-        )
-    nu = None if options.nu is None else list(check_frequencies(options.nu))
-    split = Split(root, name, nu, options.samples)
-    shape = (len(split), len(split.nu), split.angles, split.angles)
-    require_memory(32.0 * np.prod(shape), f"Reading {len(split)} samples", "Take fewer: samples=N.")
-    notes.append(f"The {name} split; split= and samples= choose otherwise.")
-    columns = [split.measurements(np.arange(len(split)), index) for index in range(len(split.nu))]
-    return np.stack(columns, 1), {"nu": split.nu}
+    def part(array: np.ndarray) -> np.ndarray:
+        array = array[: options.samples]
+        return array if array.shape[1] == 1 else array[:, stored]
 
-
-def _from_arrays(arrays: Arrays, options: Reading) -> tuple[np.ndarray, dict[str, Any]]:
-    named = {}
-    for option, name in vars(options.key).items():
-        if name is not None:
-            if (key := arrays.find(name)) is None:
-                raise arrays.missing(name, f"Correct key.{option}.")
-            named[option] = key
-    data = _field(arrays, named)
-    keys = {kind: named[kind] for kind in _SPECTRAL if kind in named}
-    keys = keys or {kind: key for kind, names in _SPECTRAL.items() if (key := arrays.find(*names))}
-    if not keys and all(getattr(options, kind) is None for kind in _SPECTRAL):
-        raise arrays.missing(
-            "nu, wavenumber or frequency", "Name it with key.nu=, or give nu=[...]."
-        )
-    if data.ndim == 3 and any(key.lower().endswith("_sf") for key in keys.values()):
-        data = data[:, None]  # one file of a dataset: many samples at a single frequency
-    keys |= {name: key for name in (*_GEOMETRY, "mask") if (key := arrays.find(name))}
-    return data, {name: arrays[key] for name, key in keys.items()}
-
-
-def _field(arrays: Arrays, named: dict[str, str]) -> np.ndarray:
-    if "data" in named and "imag" not in named:
-        return arrays[named["data"]]
-    stems = [*(f"{name}_" for name in (*_DATA, "d")), ""]
-    real = named.get("real") or named.get("data")
-    real = real or arrays.find(*(stem + end for stem in stems for end in ("real", "re")))
-    imag = named.get("imag") or arrays.find(
-        *(stem + end for stem in stems for end in ("imag", "im"))
+    incident = None if incident is None else part(incident)
+    fields = Fields(part(data), incident, nu[stored], geometry, scan.notes)
+    fields.mark_unmeasured(None if mask is None else part(mask))
+    if is_path(source) and not scan.simulated and not (np.abs(fields.data) > 0).any():
+        raise InputError(f"The data in {source} is all zero, so nothing in it is measured.")
+    conjugated = settle_time_sign(fields, scan, options)
+    subtracted, error = isolate_scattered(fields, scan, options, scale)
+    if not scan.simulated:
+        fields.remove_spikes()
+    kept = fields.settle_mask()
+    defaulted = _note_defaults(scan, fields.geometry)
+    origin = Origin(
+        conjugated=conjugated,
+        scale=scale,
+        axes=axes,
+        spectral=spectral,
+        frequency_unit=sensors.hertz_in_unit(scan, options.frequency_unit),
+        placed=tuple(kind for kind in sensors.KINDS if sensors.is_placed(scan.stated, kind)),
+        radians=radians,
+        subtracted=subtracted,
+        calibration=tuple(np.hypot(error[kept], options.tolerance or 0).tolist()),
+        unused=tuple(scan.unused) if defaulted else (),
     )
-    if not named.keys() & {"real", "imag"} and (whole := arrays.find(*_DATA)):
-        return arrays[whole]
-    if real is None or imag is None:
-        raise arrays.missing(
-            "d_rs, nor both its real and imaginary parts",
-            "Name the array with key.data=, or its parts with key.real= and key.imag=.",
-        )
-    first, second = arrays[real], arrays[imag]
-    if first.shape != second.shape or "c" in (first.dtype.kind, second.dtype.kind):
-        raise InputError(
-            f"{real} is {first.dtype} {first.shape} and {imag} {second.dtype} {second.shape}; "
-            "expected two real arrays of one shape."
-        )
-    return first + 1j * second
+    batch = tuple(n for n, axis in zip(scan.field.shape, axes, strict=True) if axis == "sample")
+    batch = batch if np.prod(batch) == len(fields.data) else (len(fields.data),)
+    position = np.full(len(nu), -1)
+    position[stored[kept]] = np.arange(kept.sum())
+    indices = tuple(position.tolist())
+    return Measurements(fields.data, fields.nu, fields.geometry, scan.notes, origin, batch, indices)
 
 
-def _geometry(stated: dict[str, Any], shape: tuple[int, ...], degrees: bool) -> Geometry:
-    values = {name: stated[name] for name in (*_GEOMETRY, "mask") if stated.get(name) is not None}
-    for name, count in zip(_GEOMETRY[:2], shape, strict=True):
-        if name in values and np.size(values[name]) != count:
+def _chosen_frequencies(scan: Scan, spectral: str, options: Reading) -> np.ndarray:
+    """The indices of the frequencies to use, rising."""
+    values = check_frequencies(scan.stated[spectral]).real
+    if spectral == "frequency":
+        values = values * sensors.hertz_in_unit(scan, options.frequency_unit)
+    order = np.argsort(values)
+    if options.band is not None:
+        band = np.ravel(options.band)
+        if band.size == 2 and band.dtype.kind in "iuf":
+            inside = (values >= band[0] * (1 - 1e-9)) & (values <= band[1] * (1 + 1e-9))
+            order = order[inside[order]]
+        if band.size != 2 or band.dtype.kind not in "iuf" or not len(order):
             raise InputError(
-                f"{name} has {np.size(values[name])} entries, and the data's last axes are "
-                f"(source, receiver) = {shape}. If receivers come first: receiver_first=true."
+                f"band={options.band} must be [lowest,highest], and hold a frequency; {spectral} "
+                f"goes from {values.min():g} to {values.max():g}."
             )
-        angles = np.ravel(values[name]) if name in values else count
-        numeric = name in values and np.asarray(angles).dtype.kind in "iuf"
-        values[name] = np.radians(angles) if degrees and numeric else angles
-    return Geometry(**values)
+    if options.max_frequencies is not None and len(order) > options.max_frequencies:
+        order = order[np.linspace(0, len(order) - 1, options.max_frequencies).round().astype(int)]
+    if len(order) < len(values):
+        scan.notes.append(f"{len(order)} of {len(values)} frequencies are used.")
+    return order
 
 
-def _cycles(stated: dict[str, Any], geometry: Geometry) -> np.ndarray:
-    """ν from whichever of the three forms are stated; they must agree."""
-    factors = {"nu": 1.0, "wavenumber": 1 / (2 * np.pi), "frequency": 1 / geometry.wave_speed}
-    forms = {
-        kind: check_frequencies(stated[kind]) * factors[kind] for kind in factors if kind in stated
-    }
-    if "frequency" in forms and not {"wave_speed", "side"} <= stated.keys():
-        if len(forms) == 1:
-            raise InputError(
-                "Frequencies in hertz need wave_speed= (m/s) and side= (of the imaged square, in "
-                "m). If they are wavelengths across the square, name them with key.nu=."
-            )
-        del forms["frequency"]
-    first, *others = forms.values()
-    if any(v.shape != first.shape or not np.allclose(v, first, rtol=1e-4, atol=0) for v in others):
-        found = "; ".join(f"{kind} = {np.ravel(stated[kind])}" for kind in forms)
-        raise InputError(
-            f"The frequencies disagree: {found}. Expected k = 2π nu; choose with key.*=."
-        )
-    return first
+def _note_defaults(scan: Scan, geometry: Geometry) -> bool:
+    """Say which defaults stood in, and then which arrays might have been meant for them."""
+    stated, notes = scan.stated, []
+    if spaced := [kind for kind in sensors.KINDS if not sensors.is_placed(stated, kind)]:
+        notes.append(f"The {'s and '.join(spaced)}s are equally spaced from angle 0.")
+    if geometry.source_radius is None:
+        notes.append("The sources are plane waves; source_radius= makes them line sources.")
+    if not stated.keys() & {"receiver_radius", "receiver_positions"}:
+        notes.append(f"The receivers stand at radius {geometry.receiver_radius.mean():g}.")
+    if "side" not in stated:
+        notes.append("The imaged square has side 1.")
+    if notes and scan.unused:
+        notes.append(sensors.unused_note(scan).strip())
+    scan.notes += notes
+    return bool(notes)

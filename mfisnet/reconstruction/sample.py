@@ -16,6 +16,9 @@ def reconstruct_sample(job: Job, data: np.ndarray, q: np.ndarray | None, judge: 
     misfit, noise = np.zeros((2, len(job.nu)))
     if not data.any():
         return Outcome(np.zeros((job.grid_size,) * 2, np.float32), misfit, noise)
+    if np.isnan(data).any():
+        mask = ~np.isnan(data).any(axis=0) & (data != 0).any(axis=0)
+        job, data = job._replace(geometry=job.geometry.replace(mask=mask)), np.where(mask, data, 0)
     method = "guided" if job.options.polish else job.method
     with one_thread():
         fit = fit_sample(job, data, q)

@@ -1,9 +1,10 @@
-"""The named arrays of an .h5, .npz or .mat file, with the axes that their author saw."""
+"""The arrays of an .h5, .npz, .mat or .npy file, with the axes that their author saw."""
 
 from __future__ import annotations
 
+import errno
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,43 +16,41 @@ from data_gen import InputError
 from data_gen.runtime import open_hdf5
 
 _Entries = Iterator[tuple[str, Callable[[], Any]]]
+_SUFFIXES = (".h5", ".hdf5", ".npz", ".mat", ".npy")
+_OTHER_ZIPS = (".zip", ".xlsx", ".ods", ".docx", ".pt", ".ckpt")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def holds_arrays(path: Path) -> bool:
-    return _format(path) is not None or path.suffix.lower() in (".h5", ".hdf5", ".npz", ".mat")
+    return _format(path) is not None or path.suffix.lower() in _SUFFIXES
 
 
 def _format(path: Path) -> Callable[[Path], _Entries] | None:
     with path.open("rb") as stream:
-        head = stream.read(8)
-    if h5py.is_hdf5(path):
+        head = stream.read(520)
+    # MATLAB 7.3 puts 512 bytes of its own first.
+    if _HDF5 in (head[:8], head[512:]) or h5py.is_hdf5(path):
         return _hdf5
-    return _npz if head.startswith(b"PK\x03\x04") else _mat if head.startswith(b"MATLAB") else None
+    if head.startswith(b"PK\x03\x04"):
+        return None if b"[Content_Types]" in head or path.suffix.lower() in _OTHER_ZIPS else _npz
+    return _npy if head.startswith(b"\x93NUMPY") else _mat if head.startswith(b"MATLAB") else None
 
 
 class Arrays:
-    """Names match in any letter case, and without the group or struct that holds them."""
+    """Named arrays, each read when it is asked for."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, reader = path, _format(path)
-        if reader is None:
-            raise InputError(f"{path} is empty, damaged, or not in the format that its name says.")
-        self._entries: dict[str, Callable[[], Any]] = self._guarded(lambda: dict(reader(path)))
-
-    def find(self, *names: str) -> str | None:
-        """The key that the first matching name stands for."""
-        for name in names:
-            if name in self._entries:
-                return name
-            wanted = "/" + name.lower().strip("/")
-            keys = [key for key in self._entries if f"/{key.lower()}".endswith(wanted)]
-            if len(keys) > 1:
-                raise InputError(
-                    f"{self.path} has {' and '.join(keys)}; expected one {name}. Use key.*=."
-                )
-            if keys:
-                return keys[0]
-        return None
+    def __init__(self, source: Path | Mapping[str, Any]) -> None:
+        self.where = str(source) if isinstance(source, Path) else "The input"
+        self._entries: dict[str, Callable[[], Any]]
+        if not isinstance(source, Path):
+            self._entries = {key: functools.partial(source.__getitem__, key) for key in source}
+        elif (reader := _format(source)) is None:
+            raise InputError(
+                f"{source} is empty, damaged, or not in the format that its name says."
+            )
+        else:
+            self._entries = self._guarded(lambda: dict(reader(source)))
+        self.names = [name for name in self._entries if not name.startswith("__")]
 
     def __getitem__(self, key: str) -> np.ndarray:
         array = np.asarray(self._guarded(self._entries[key]))
@@ -59,12 +58,8 @@ class Arrays:
             real, imaginary = sorted(fields, key=lambda field: field.lower().startswith("i"))
             array = array[real] + 1j * array[imaginary]
         if array.dtype.kind not in "biufc":
-            raise InputError(f"{self.path}: {key} holds {array.dtype}; expected numbers.")
+            raise InputError(f"{self.where}: {key} holds {array.dtype}; expected numbers.")
         return array
-
-    def missing(self, what: str, remedy: str) -> InputError:
-        found = ", ".join(self._entries) or "nothing"
-        return InputError(f"{self.path} has no {what}; found {found}. {remedy}")
 
     def _guarded(self, read: Callable[[], Any]) -> Any:
         try:
@@ -72,7 +67,14 @@ class Arrays:
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each library has its own ways to fail on a damaged file
-            raise InputError(f"{self.path} is truncated or unreadable: {error}") from error
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise  # the system refused, and the file may well be sound
+            if "allow_pickle" in str(error):
+                raise InputError(
+                    f"{self.where} holds Python objects, which are unsafe to load. "
+                    "Save plain arrays, with np.savez(file, data=..., frequency=...)."
+                ) from error
+            raise InputError(f"{self.where} is truncated or unreadable: {error}") from error
 
 
 def _hdf5(path: Path) -> _Entries:
@@ -101,6 +103,10 @@ def _npz(path: Path) -> _Entries:
 
     with np.load(path, allow_pickle=False) as file:
         yield from ((key, functools.partial(read, key)) for key in file)
+
+
+def _npy(path: Path) -> _Entries:
+    yield "data", lambda: np.load(path, allow_pickle=False)
 
 
 def _mat(path: Path) -> _Entries:

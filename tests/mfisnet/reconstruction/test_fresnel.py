@@ -10,7 +10,7 @@ from scipy.special import hankel1
 
 from data_gen import Geometry, InputError, simulate
 from helpers import disc, relative
-from mfisnet.reconstruction.formats.fresnel import read_fresnel
+from mfisnet.reconstruction.reading import read_measurements
 
 HEADER = "# Institut Fresnel\n# Polarization : TM (E //)\n"
 SET_UPS = {2001: (36, 72, 0.72, 0.76), 2005: (8, 360, 1.67, 1.67)}
@@ -43,15 +43,15 @@ def text():
 
 def _read(content):
     Path("any name").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_fresnel(Path("any name"))
+    return read_measurements("any name")
 
 
 @pytest.mark.parametrize("year", SET_UPS)
 def test_both_set_ups_are_recognised_and_calibrated(year):
     rows, truth = simulated(year, [2])
-    data, hertz, geometry, notes = _read(HEADER + rows)
+    data, nu, geometry, notes = _read(HEADER + rows)[:4]
     assert relative(data, truth * geometry.mask) < 1e-4
-    assert hertz.tolist() == [2e9]
+    assert nu * geometry.wave_speed == pytest.approx([2e9])
     assert str(year) in notes[0]
 
 

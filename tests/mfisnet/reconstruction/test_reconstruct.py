@@ -110,11 +110,10 @@ def test_a_dataset_folder_with_a_network(command, train, dataset):
         ({"d_rs": DATA}, "no nu, wavenumber or frequency"),
         ({"d_rs": DATA.real, "nu": NU}, "real only"),
         ({"d_rs": DATA * np.nan, "nu": NU}, "NaN"),
-        ({"d_rs": DATA.T, "nu": NU}, "shape (20, 20, 3)"),
+        ({"d_rs": DATA[:2], "nu": NU}, "shape (2, 20, 20)"),
         ({"d_rs": DATA, "nu": NU, "k": NU}, "disagree"),
         ({"d_rs": DATA, "frequency": NU}, "wave_speed"),
         ({"D_rs": DATA, "d_RS": DATA, "nu": NU}, "expected one d_rs"),
-        ({"d_rs": DATA, "nu": NU, "source_angles": 18.0 * np.arange(20)}, "degrees"),
     ],
 )
 def test_wrong_files_say_what_was_found(command, arrays, message):

@@ -1,0 +1,46 @@
+"""Text files in the encodings and with the line ends that editors and spreadsheets give them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_gen import InputError
+
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file, the last empty after a line end; none for a binary file."""
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Only labels can differ between code pages, and ° and µ are the same in the usual ones.
+        text = raw.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = text.rstrip("\0")
+    return [] if "\0" in text else re.split(r"\r*\n|\r", text.translate(_PLAIN))
+
+
+def refuse_cut_number(path: Path, lines: Sequence[str], endings: Sequence[str]) -> None:
+    """A file cut inside its last number still parses, with the exponent shortened or gone.
+
+    ``endings`` holds the last number of each row, as written.
+    """
+    widths = [len(number.lower().partition("e")[2]) for number in endings]
+    closed = not lines[-1] or lines[-1][-1].isspace()
+    if len(set(widths[:-1])) == 1 and widths[-1] < widths[0] and not closed:
+        raise InputError(f"{path}, line {len(lines)}: the file is truncated inside a number.")
