@@ -1,7 +1,7 @@
 """The forward problem: geometry, grids, the radial march, its derivatives, Lippmann-Schwinger."""
 
 from . import grids
-from .backend import get_backend
+from .backend import check_backend, get_backend
 from .bessel import green
 from .checks import check_grid, check_wavenumber, require_solver_memory
 from .derivative import Linearization
@@ -9,14 +9,18 @@ from .forward import simulate
 from .geometry import Geometry
 from .grids import angle_axis, cas, lowpass, pixel_axis, pixel_radii
 from .lippmann_schwinger import solve_lippmann_schwinger
-from .plan import DEFAULT_ACCURACY, support_radius
+from .placement import Placement, place_work
+from .plan import DEFAULT_ACCURACY, check_contrast, support_radius
 
 __all__ = [
     "DEFAULT_ACCURACY",
     "Geometry",
     "Linearization",
+    "Placement",
     "angle_axis",
     "cas",
+    "check_backend",
+    "check_contrast",
     "check_grid",
     "check_wavenumber",
     "get_backend",
@@ -25,6 +29,7 @@ __all__ = [
     "lowpass",
     "pixel_axis",
     "pixel_radii",
+    "place_work",
     "require_solver_memory",
     "simulate",
     "solve_lippmann_schwinger",

@@ -4,81 +4,175 @@ from __future__ import annotations
 
 import functools
 import importlib
+import logging
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.linalg
 import scipy.sparse
 
 from ..runtime.errors import InputError
 
+log = logging.getLogger(__name__)
+
 Array = Any
 """A NumPy or CuPy array."""
 
 
-@dataclass(frozen=True)
+_BLOCK = 2**17
+"""Elements of a tall matrix that are worked on at a time, so that they stay in the cache."""
+
+
+@dataclass(frozen=True, eq=False)
 class Backend:
-    """An array namespace ``xp`` with its SciPy counterparts."""
+    """An array namespace ``xp`` with its SciPy counterparts. The methods suit any namespace."""
 
     name: str
     xp: Any
     linalg: Any
     sparse: Any
+    fft: Any
 
     def to_host(self, array: Array) -> np.ndarray:
-        return array if self.xp is np else self.xp.asnumpy(array)
+        return self.xp.asnumpy(array)
 
-    def rebase(self, rows: Array) -> tuple[Array, Array]:
+    def rebase(self, rows: Array, triangle: bool = True) -> tuple[Array, Array]:
         """Factor (batch, m, n) ``rows = lower @ basis``, with ``basis`` well conditioned.
 
-        Only the lower triangle of ``lower`` has meaning. ``rows`` may be overwritten.
-        Pivoted LU is several times faster than QR, but CuPy batches only QR.
+        Only the lower triangle of ``lower`` has meaning, and only if ``triangle`` is true.
+        ``rows`` may be overwritten. CuPy has no LU of a stack, and its QR loops over one.
         """
-        if self.xp is not np:
-            basis, upper = self.xp.linalg.qr(rows.swapaxes(1, 2))
-            return upper.swapaxes(1, 2), basis.swapaxes(1, 2)
+        basis, upper = self.xp.linalg.qr(rows.swapaxes(1, 2))
+        return upper.swapaxes(1, 2), basis.swapaxes(1, 2)
+
+    def annihilator(self, columns: Array) -> Array:
+        """Independent rows (batch, m − n, m) whose product with (batch, m, n) ``columns`` is 0."""
+        full = self.xp.linalg.qr(columns, mode="complete")[0]
+        return full[:, :, columns.shape[2] :].conj().swapaxes(1, 2)
+
+    def weighted_gram(self, tall: Array, weights: Array) -> Array:
+        """tallᵀ diag(weights) tall, for (point, column) and (point,). Nothing is conjugated."""
+        return tall.T @ (tall * weights[:, None])
+
+    def quadratic_forms(self, tall: Array, matrix: Array) -> Array:
+        """The diagonal of tall · matrix · tallᵀ, (point,)."""
+        return self.xp.einsum("pm,pm->p", tall @ matrix, tall)
+
+
+class _Host(Backend):
+    """LAPACK's LU is several times faster than QR, and BLAS halves symmetric products."""
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return array
+
+    def rebase(self, rows: Array, triangle: bool = True) -> tuple[Array, Array]:
         count = rows.shape[1]
         getrf, laswp = scipy.linalg.get_lapack_funcs(("getrf", "laswp"), (rows,))
-        above, identity = _triangles(count, rows.dtype)
+        below = _lower_triangle(count)
         lower = np.empty((len(rows), count, count), rows.dtype)
-        for index, matrix in enumerate(rows):
+        for index, matrix in enumerate(rows):  # in place: the transpose is in Fortran's order
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
             head = factors.T[:, :count]
-            lower[index] = head
-            head *= above
-            head += identity
+            if triangle:
+                lower[index] = head
+            np.copyto(head, 0, where=below)
+            np.einsum("ii->i", head)[:] = 1
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
         return lower, rows
 
+    def annihilator(self, columns: Array) -> Array:
+        size, count = columns.shape[1:]
+        getrf, laswp = scipy.linalg.get_lapack_funcs(("getrf", "laswp"), (columns,))
+        trsm = scipy.linalg.get_blas_funcs("trsm", (columns,))
+        rows = np.empty((len(columns), size - count, size), columns.dtype)
+        for index, matrix in enumerate(columns):  # P·matrix = [L₁; L₂] U gives [−L₂L₁⁻¹, I] P
+            factors, pivots, _ = getrf(matrix)
+            head = trsm(-1, factors[:count], factors[count:], side=1, lower=True, diag=True)
+            rows[index] = laswp(np.hstack([head, np.eye(size - count)]).T, pivots, inc=-1).T
+        return rows
+
+    def weighted_gram(self, tall: Array, weights: Array) -> Array:
+        syrk, size = scipy.linalg.get_blas_funcs("syrk", (tall,)), tall.shape[1]
+        upper, step = np.zeros((size, size), tall.dtype, order="F"), max(_BLOCK // size, size)
+        if np.iscomplexobj(weights):
+            parts, roots = [(1, np.arange(len(tall)))], np.sqrt(weights)
+        else:
+            negative, roots = weights < 0, np.sqrt(np.abs(weights))
+            parts = [(1, np.flatnonzero(~negative)), (-1, np.flatnonzero(negative))]
+        for sign, points in parts:
+            for start in range(0, len(points), step):
+                chosen = points[start : start + step]
+                block = tall.take(chosen, axis=0)
+                block *= roots[chosen, None]
+                upper = syrk(sign, block.T, beta=1, c=upper, overwrite_c=True)
+        return np.where(_lower_triangle(size), upper.T, upper)
+
+    def quadratic_forms(self, tall: Array, matrix: Array) -> Array:
+        trmm, size = scipy.linalg.get_blas_funcs("trmm", (tall,)), tall.shape[1]
+        folded, step = np.asfortranarray(matrix + matrix.T), max(_BLOCK // size, size)
+        np.einsum("ii->i", folded)[:] /= 2
+        blocks = (tall[start : start + step] for start in range(0, len(tall), step))
+        return np.concatenate([np.einsum("pm,pm->p", trmm(1, folded, b.T).T, b) for b in blocks])
+
 
 @functools.lru_cache(maxsize=256)
-def _triangles(size: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    return np.triu(np.ones((size, size), bool), 1), np.eye(size, dtype=bool)
+def _lower_triangle(size: int) -> np.ndarray:
+    return np.tri(size, dtype=bool)
 
 
-NUMPY = Backend("numpy", np, scipy.linalg, scipy.sparse)
+NUMPY = _Host("numpy", np, scipy.linalg, scipy.sparse, scipy.fft)
+
+
+_PLAN_CACHE_BYTES = 2**28
+"""The solvers use many FFT lengths, and each cached plan holds device memory."""
+
+_INSTALL = (
+    'pip install ".[cuda12]", or ".[cuda13]" beside a torch for CUDA 13, brings CuPy and its '
+    "CUDA libraries"
+)
+
+
+def check_backend(name: str) -> None:
+    """Refuse an unknown name, and ``cupy`` where it cannot run. ``auto`` opens no device here."""
+    if name != "auto":
+        get_backend(name)
 
 
 @functools.cache
 def get_backend(name: str = "auto") -> Backend:
-    """``numpy``, ``cupy``, or ``auto``: CuPy if it is installed and sees a device."""
+    """``numpy``, ``cupy``, or ``auto``: CuPy if it can compute, whatever the size of the work."""
     if name not in ("auto", "numpy", "cupy"):
         raise InputError(f"backend={name} is unknown; use auto, numpy or cupy.")
     if name == "numpy":
         return NUMPY
     try:
-        cupy = importlib.import_module("cupy")
-        if cupy.cuda.runtime.getDeviceCount() < 1:
-            raise RuntimeError("no CUDA device")
-    except (ImportError, RuntimeError) as error:
-        if name == "auto":
-            return NUMPY
-        raise InputError(
-            f"backend=cupy needs CuPy and a CUDA device ({error}). "
-            'Install it with pip install ".[cuda12]" or ".[cuda13]", or use backend=numpy.'
-        ) from error
-    # The solvers use many FFT lengths, and each cached plan holds device memory.
-    cupy.fft.config.get_plan_cache().set_memsize(256 * 2**20)
+        return _open_cupy()
+    except Exception as error:  # missing libraries, drivers and compilers each raise their own
+        reason = f"{type(error).__name__}: {next(iter(str(error).strip().splitlines()), '')}"
+        if name == "cupy":
+            raise InputError(
+                f"backend=cupy needs CuPy and a CUDA device ({reason}). "
+                f"{_INSTALL}; or use backend=numpy."
+            ) from error
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "cupy"):
+            log.warning("Using NumPy, because CuPy cannot compute (%s). %s.", reason, _INSTALL)
+        return NUMPY
+
+
+def _open_cupy() -> Backend:
+    """CuPy loads each CUDA library at its first use, so use each one that the solvers need."""
+    cupy = importlib.import_module("cupy")
+    if (count := cupy.cuda.runtime.getDeviceCount()) < 1:
+        raise RuntimeError("no CUDA device")
+    if "LOCAL_RANK" in os.environ:  # distributed training gives each rank the device of its number
+        cupy.cuda.Device(int(os.environ["LOCAL_RANK"]) % count).use()
     linalg, sparse = (importlib.import_module(f"cupyx.scipy.{m}") for m in ("linalg", "sparse"))
-    return Backend("cupy", cupy, linalg, sparse)
+    matrix = cupy.eye(2) * 2  # the compiler
+    cupy.fft.rfft(matrix)  # cuFFT
+    product = cupy.linalg.qr(matrix)[0] @ matrix  # cuSOLVER and cuBLAS
+    cupy.asnumpy(sparse.csr_matrix(scipy.sparse.identity(2, format="csr")) @ product[0])
+    cupy.fft.config.get_plan_cache().set_memsize(_PLAN_CACHE_BYTES)
+    return Backend("cupy", cupy, linalg, sparse, cupy.fft)

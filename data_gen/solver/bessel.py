@@ -21,3 +21,13 @@ def hankel_orders(order: int, x: np.ndarray) -> np.ndarray:
     for n in range(1, order):
         table[n + 1] = n * inverse * table[n] - table[n - 1]
     return table[: order + 1]
+
+
+def bessel_orders(order: int, x: np.ndarray) -> np.ndarray:
+    """J_n(x) for n = 0 … ``order``, (n, ...), by downward recurrence, which is stable for J."""
+    table = np.empty((order + 2, *x.shape), x.dtype)
+    table[order], table[order + 1] = scipy.special.jv(order, x), scipy.special.jv(order + 1, x)
+    inverse = 2 / x
+    for n in range(order, 0, -1):
+        table[n - 1] = n * inverse * table[n] - table[n + 1]
+    return table[: order + 1]

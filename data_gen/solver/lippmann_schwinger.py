@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import importlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,15 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from ..runtime.errors import ConvergenceError, InputError
-from .backend import Array, Backend, get_backend
+from .backend import Array, Backend
 from .bessel import green
 from .checks import check_problem
 from .geometry import Geometry
+from .gmres import gmres
 from .grids import pixel_axis
+from .placement import backend_for, gmres_gain
 
 KERNELS = ("spectral", "trapezoid")
-_RESTART = 300
 
 
 class IterativeSolution(NamedTuple):
@@ -31,7 +31,7 @@ class IterativeSolution(NamedTuple):
 
 def solve_lippmann_schwinger(
     potential: ArrayLike,
-    wavenumber: float,
+    wavenumber: complex,
     geometry: Geometry | None = None,
     *,
     tolerance: float = 1e-6,
@@ -41,6 +41,7 @@ def solve_lippmann_schwinger(
 ) -> IterativeSolution:
     """Solve for one potential (y, x), one source at a time.
 
+    The potential and the wavenumber may be complex, as in :func:`simulate`.
     ``kernel="trapezoid"`` with ``tolerance=1e-2`` is the paper's setting. ``spectral`` is the
     truncated kernel of Vico, Greengard and Ferrando (2016): as fast, and spectrally accurate.
 
@@ -50,7 +51,7 @@ def solve_lippmann_schwinger(
     q, k, geometry = check_problem(potential, wavenumber, geometry, single=True)
     if kernel not in KERNELS:
         raise InputError(f"kernel={kernel} is unknown; use one of {', '.join(KERNELS)}.")
-    device, size = get_backend(backend), len(q)
+    device, size = backend_for(backend, gmres_gain(len(q))), len(q)
     axis, support = pixel_axis(size), q != 0
     points = (axis + 1j * axis[:, None])[support]
     sources, residuals = [], []
@@ -84,7 +85,7 @@ def solve_lippmann_schwinger(
 def _solve(
     q: np.ndarray,
     incident: np.ndarray,
-    k: float,
+    k: complex,
     kernel: str,
     tolerance: float,
     max_iterations: int,
@@ -94,29 +95,23 @@ def _solve(
     if not q.any():
         return incident, 0.0
     xp, size = backend.xp, len(q)
-    krylov = importlib.import_module(f"{backend.sparse.__name__}.linalg")
     symbol = xp.asarray(_symbol(size, k, kernel))
     index = xp.asarray(np.flatnonzero(q))
     values, right = xp.asarray(q[q != 0]), xp.asarray(incident[q != 0])
     image = xp.zeros(size * size, complex)
 
     def apply(u: Array) -> Array:
-        image[index] = values * u.ravel()
-        spectrum = xp.fft.fft2(image.reshape(size, size), (2 * size, 2 * size)) * symbol
-        return u.ravel() - xp.take(xp.fft.ifft2(spectrum)[:size, :size].ravel(), index)
+        image[index] = values * u
+        spectrum = backend.fft.fft2(image.reshape(size, size), (2 * size, 2 * size)) * symbol
+        return u - xp.take(backend.fft.ifft2(spectrum)[:size, :size].ravel(), index)
 
-    operator = krylov.LinearOperator((len(index),) * 2, matvec=apply, dtype=complex)
-    restart = min(_RESTART, max_iterations)
-    # SciPy's maxiter counts restarts, and CuPy's counts iterations.
-    limit = -(-max_iterations // restart) if xp is np else max_iterations
-    u = krylov.gmres(operator, right, rtol=tolerance, restart=restart, maxiter=limit)[0]
-    residual = float(xp.linalg.norm(apply(u) - right) / xp.linalg.norm(right))
+    u, residual = gmres(apply, right, tolerance, max_iterations, backend)
     image[index] = u
     return backend.to_host(image).reshape(size, size), residual
 
 
 @functools.lru_cache(maxsize=8)
-def _symbol(size: int, k: float, kernel: str) -> np.ndarray:
+def _symbol(size: int, k: complex, kernel: str) -> np.ndarray:
     """The FFT of k² G on the doubled grid."""
     offsets = np.fft.fftfreq(2 * size, 1 / (2 * size)).astype(int)
     if kernel == "trapezoid":
@@ -132,7 +127,7 @@ def _symbol(size: int, k: float, kernel: str) -> np.ndarray:
     s = np.hypot(axis[:, None], axis)
     j0, j1 = scipy.special.j0(reach * s), scipy.special.j1(reach * s)
     h0, h1 = scipy.special.hankel1([0, 1], reach * k)
-    singular = np.abs(s - k) < 1e-7 * k
+    singular = np.abs(s - k) < 1e-7 * abs(k)
     transform = 1 + 0.5j * np.pi * reach * (s * j1 * h0 - k * j0 * h1)
     transform /= np.where(singular, 1, s**2 - k**2)
     transform[singular] = (0.25j * np.pi * reach**2 * (j0 * h0 + j1 * h1))[singular]

@@ -1,4 +1,9 @@
-"""Choose the radial solver's rings, orders and precision. docs/solver.md gives the reasons."""
+"""Choose the radial solver's rings, orders and precision.
+
+The constants hold at the default accuracy, where they were tuned against much finer marches.
+The scheme is of fourth order, so other accuracies scale them by powers of ``refine``, the fourth
+root of the ratio of accuracies.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +15,78 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
+from ..runtime.errors import InputError
 from .grids import pixel_radii
+from .sampling import highest_frequency
 
 DEFAULT_ACCURACY = 3e-3
+
+NEGLIGIBLE = 1 / 30
+"""The share of the accuracy that one omission may cost: faint pixels, or orders that no sensor
+hears. Many such terms add up."""
+
+# Building a plan's tables costs several solves, so similar potentials are rounded up to one plan.
+RADIUS_STEP = 1 / 64
+"""A step in radius changes the work by about a tenth."""
+CONTRAST_STEP = 0.5
+"""A step in contrast changes the work by about a third."""
+CONTRAST_SLACK = 0.1
+"""An overshoot this small, such as filtering leaves on q = 2, does not take the next step."""
+WEAK_CONTRAST = 0.25
+"""The plan for all weaker potentials: its waves are only 12 % shorter than in free space."""
+
+BANDWIDTH_PER_CYCLE = 9
+"""Detail of q far below the wavelength acts only at second order, and is filtered away. The
+filter ends at this many times the spatial frequency of the wave inside."""
+BANDWIDTH_CONTRAST = 2
+"""That second order grows with q, so above this contrast the filter widens."""
+LEAST_BANDWIDTH = 40
+"""In cycles a side: even a long wave feels the area of a small, sharp object."""
+BANDWIDTH_PER_NEPER = 7.5
+"""A filter spreads q, and a background that absorbs amplifies whatever lies nearer to the sensors.
+This keeps the spread to a third of the distance in which a wave fades."""
+RINGS_PER_DETAIL = 1.6
+"""Rings for each cycle of q's finest detail. It is below 2 because that detail is faint."""
+RINGS_PER_RADIAN = 0.72
+"""Rings for each radian of the wave inside, when the object delays it by one radian. The phase
+error is the delay times the fourth power of the step."""
+LEAST_DEPTH = 0.1
+"""Smaller objects are planned as if they delayed the wave over this radius: the origin's end
+correction is then the larger error."""
+COARSEST_BANDWIDTH, COARSEST_RINGS = 0.5, 0.8
+"""No accuracy lowers those two below these shares: aliasing sets in suddenly."""
+RINGING = 3
+"""Rings go this many periods of the finest detail past the support, where filtered edges ring."""
+RINGING_NEPERS = 1.5
+"""In a background that absorbs, ringing has ended within this many fading lengths. Further rings
+would only amplify rounding errors."""
+LEAST_RINGS = 4
+"""Fewer would leave nothing but the origin's end correction."""
+
+MARGIN, MARGIN_PER_ROOT_DELAY = 8, 1.5
+"""Evanescent orders kept beyond the travelling ones. Stronger scattering couples more of them."""
+INNER_MARGIN, INNER_MARGIN_PER_RING = 3, 0.8
+"""Near the origin the margin starts small: rⁿ silences high orders there."""
+ANGLES_PER_DETAIL, SPARE = 1.25, 4
+"""Angles for each cycle of detail round a ring, beyond the 2N that a product of two modes takes,
+and a few to spare. Less would alias detail into the coupling. As many spare orders survive the
+guard against overflow."""
+
+GROWTH = {"float32": 13, "float64": 18}
+"""How far, as a logarithm, one solution may outgrow another before they are recombined. Pivoting
+recovers most of the e¹⁶ of single precision; double keeps half of its e³⁶ for high accuracies."""
+GROWTH_PER_RING = 2.3
+"""The recurrence grows at most tenfold a ring in a conductor, however thin its skin."""
+SILENT_ORDER, OVERFLOW = 300, 690
+"""Logarithms of Y_n: an evanescent order beyond the first carries nothing, and a travelling one
+beyond the second cannot be held in double precision."""
+
+STRONG = 15
+"""Single precision leaves an absolute error, which is hidden where k times the root mean square
+of q exceeds this. A looser accuracy lowers it, with its square: at 0.02, the
+rounding error is then still below 1e-3."""
+FINEST_SINGLE = 1e-3
+"""The best accuracy that single precision is trusted with."""
 
 
 @dataclass(frozen=True)
@@ -27,121 +101,230 @@ class Segment:
 
 @dataclass(frozen=True)
 class Plan:
-    """A discretisation. Lengths are in sides of the square; ring j has radius (j + 1) step."""
+    """A discretisation. Lengths are in sides of the square; ring j has radius (j + 1) step.
+
+    ``precision`` names a real type. The march is complex if ``lossy``.
+    """
 
     grid_size: int
-    wavenumber: float
+    wavenumber: complex
     interior_wavenumber: float
     step: float
     bandwidth: float
     segments: tuple[Segment, ...]
     kept_order: int
-    dtype: str
+    precision: str
+    lossy: bool
 
     @property
     def radius(self) -> float:
         return self.segments[-1].stop * self.step
 
+    @property
+    def modes(self) -> int:
+        """The size of the largest matrix."""
+        return 2 * self.segments[-1].order + 1
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(self.precision, np.complex64 if self.lossy else np.float32)
+
+
+@dataclass(frozen=True)
+class Medium:
+    """All that a plan depends on in q.
+
+    Attributes:
+        radius: of the support, in sides.
+        peak: the largest q. If q is complex, the real q whose waves are as short.
+        contrast: the largest |q|.
+        decay: the fastest that a wave dies, in nepers a side.
+        lossy: whether q or the wavenumber is complex.
+    """
+
+    radius: float
+    peak: float
+    contrast: float
+    decay: float = 0.0
+    lossy: bool = False
+
+    @classmethod
+    def of(cls, q: np.ndarray, wavenumber: complex, radius: float, cap: float | None) -> Medium:
+        """Rounded up. Above a ``cap`` on |q|, only the decay is planned for."""
+        if np.iscomplexobj(q):
+            modulus, real = np.abs(1 + q), 1 + q.real  # √(1 + q) without its cost
+            peak, loss = float((modulus + real).max()) / 2 - 1, float((modulus - real).max()) / 2
+            contrast = float(np.abs(q).max())
+        else:
+            peak, lowest = float(q.max()), float(q.min())
+            contrast, loss = max(peak, -lowest), max(-1 - lowest, 0)
+        index = complex(math.sqrt(max(1 + peak, 0)), math.sqrt(max(loss, 0)))
+        decay = (wavenumber * index).imag
+        return cls(
+            math.ceil(radius / RADIUS_STEP) * RADIUS_STEP,
+            _round_up(min(peak, cap or math.inf)),
+            _round_up(min(contrast, cap or math.inf)),
+            2.0 ** math.ceil(math.log2(decay)) if decay * radius > 1 else 0.0,
+            np.iscomplexobj(q) or isinstance(wavenumber, complex),
+        )
+
 
 def plan_for(
     potential: np.ndarray,
-    wavenumber: float,
+    wavenumber: complex,
     accuracy: float,
     clearance: float,
     radius: float | None = None,
     double: bool = False,
+    contrast_cap: float | None = None,
 ) -> Plan:
     """Plan for one potential (y, x), rounding up so that similar potentials share a plan.
 
     ``clearance`` is the nearest sensor's radius, and ``radius`` overrides that of the support.
     """
     size = len(potential)
-    magnitude = np.abs(potential)
     if radius is None:
-        radius = support_radius(magnitude > magnitude.max() * accuracy / 30)
-    # Single precision leaves an absolute error, which only strong scattering hides.
-    strong = wavenumber * np.linalg.norm(potential) / size > 15
-    return make_plan(
-        size,
-        wavenumber,
-        math.ceil(radius * 64) / 64,
-        _round_up(float(potential.max())),
-        _round_up(float(magnitude.max())),
-        accuracy,
-        clearance,
-        "float32" if strong and accuracy >= 1e-3 and not double else "float64",
-    )
+        magnitude = np.abs(potential)
+        largest = min(magnitude.max(), contrast_cap or math.inf)
+        radius = support_radius(magnitude > largest * accuracy * NEGLIGIBLE)
+    strength = abs(wavenumber) * float(np.linalg.norm(potential)) / size
+    precision = "float64" if double else precision_for(strength, accuracy)
+    medium = Medium.of(potential, wavenumber, radius, contrast_cap)
+    return make_plan(size, wavenumber, medium, accuracy, clearance, precision)
+
+
+def precision_for(strength: float, accuracy: float) -> str:
+    """``strength`` is k times the root mean square of q over the square."""
+    strong = strength > STRONG * min(1, DEFAULT_ACCURACY / accuracy) ** 2
+    return "float32" if strong and accuracy >= FINEST_SINGLE else "float64"
 
 
 def support_radius(support: np.ndarray) -> float:
     """The radius of the outermost true pixel of (y, x)."""
-    return float(pixel_radii(len(support)).max(where=support, initial=0))
+    return float((_radii(len(support)) * support).max())
+
+
+_radii = functools.lru_cache(maxsize=4)(pixel_radii)
 
 
 def _round_up(contrast: float) -> float:
-    return max(0.25, math.ceil(2 * contrast - 0.2) / 2)
+    steps = math.ceil((contrast - CONTRAST_SLACK) / CONTRAST_STEP)
+    return max(WEAK_CONTRAST, steps * CONTRAST_STEP)
 
 
 @functools.lru_cache(maxsize=256)
 def make_plan(
     grid_size: int,
-    wavenumber: float,
-    radius: float,
-    peak: float,
-    contrast: float,
+    wavenumber: complex,
+    medium: Medium,
     accuracy: float,
     clearance: float,
-    dtype: str,
+    precision: str,
 ) -> Plan:
-    """Plan for potentials within ``radius``, with q ≤ ``peak`` and |q| ≤ ``contrast``."""
+    """Plan for all potentials that ``medium`` bounds."""
+    k, radius, contrast = abs(wavenumber), medium.radius, medium.contrast
+    check_contrast(medium.peak, k, radius)
     refine = (DEFAULT_ACCURACY / accuracy) ** 0.25
-    interior = wavenumber * math.sqrt(1 + peak)
-    cycles = interior / (2 * math.pi)
-    # Detail far below the wavelength acts only at second order, so it is filtered away.
-    bandwidth = max(40, 9 * cycles * math.sqrt(max(1, contrast / 2))) * max(refine**2, 0.5)
-    top = min(bandwidth, grid_size / 2)
+    interior = k * math.sqrt(1 + medium.peak)
+    cycles = interior / math.tau
+    bandwidth = BANDWIDTH_PER_CYCLE * cycles * math.sqrt(max(1, contrast / BANDWIDTH_CONTRAST))
+    bandwidth = max(LEAST_BANDWIDTH, bandwidth) * max(refine**2, COARSEST_BANDWIDTH)
+    bandwidth = max(bandwidth, BANDWIDTH_PER_NEPER * wavenumber.imag)
+    top = highest_frequency(grid_size, bandwidth, wavenumber.imag)
     # Rings must resolve the product of q with two waves, and keep the phase error small.
-    phase = wavenumber**2 * contrast / interior * max(radius, 0.1)
+    delay = k**2 * contrast / interior * max(radius, LEAST_DEPTH)
+    steepest = k * math.sqrt(max(1 + medium.peak, contrast - 1))  # a wave that dies counts too
     density = max(
-        (1.6 * top + 2 * cycles) * max(refine, 0.8), 0.72 * interior * phase**0.25 * refine
+        (RINGS_PER_DETAIL * top + 2 * cycles) * max(refine, COARSEST_RINGS),
+        RINGS_PER_RADIAN * steepest * delay**0.25 * refine,
     )
     step = 1 / math.ceil(density)
-    ringing = 3 / top * max(refine, 1)
-    rings = max(math.ceil((radius + ringing) / step), 4)
-    margin = (8 + 1.5 * phase**0.5) * refine**1.5
+    ringing = RINGING / top * max(refine, 1)
+    if wavenumber.imag:
+        ringing = min(ringing, RINGING_NEPERS / wavenumber.imag)
+    # Beyond a sensor its waves grow without bound, and would amplify the faintest ringing.
+    outermost = min(radius + ringing, clearance)
+    rings = max(math.ceil(outermost / step), LEAST_RINGS)
+    margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**1.5
 
     def order_at(ring: int) -> int:
         travelling = interior * (ring + 1) * step
-        order = math.ceil(travelling + min(margin, (3 + 0.8 * ring) * refine**0.5))
-        # Orders so evanescent that Y_n nears overflow carry nothing.
-        x = wavenumber * (ring + 1) * step
-        while order > travelling + 4 and math.lgamma(order) + order * math.log(2 / x) > 300:
+        inner = (INNER_MARGIN + INNER_MARGIN_PER_RING * ring) * refine**0.5
+        order = math.ceil(travelling + min(margin, inner))
+        while order > travelling + SPARE and _log_y(order, k * (ring + 1) * step) > SILENT_ORDER:
             order -= 1
         return order
+
+    def keeps_digits(start: int, stop: int) -> bool:
+        """Whether r^order and the loss leave the slowest solution some digits."""
+        rising = order_at(stop - 1) * math.log((stop + 1) / (start + 1))
+        dying = min(medium.decay * step, GROWTH_PER_RING) * (stop - start)
+        return math.hypot(rising, dying) <= GROWTH[precision]
 
     segments, start = [], 0
     while start < rings:
         stop = start + 1
-        while stop < rings and _keeps_digits(order_at(stop), start, stop + 1, dtype):
+        while stop < rings and keeps_digits(start, stop + 1):
             stop += 1
         order = order_at(stop - 1)
-        angles = 2 * math.pi * stop * step * top * 1.25 * refine**0.5 + 2 * order + 4
+        angles = math.tau * stop * step * top * ANGLES_PER_DETAIL * refine**0.5 + 2 * order + SPARE
         segments.append(Segment(start, stop, order, scipy.fft.next_fast_len(int(angles), True)))
         start = stop
 
     kept = _radiating_order(wavenumber, radius + 1 / grid_size, clearance, accuracy, order)
-    return Plan(grid_size, wavenumber, interior, step, bandwidth, tuple(segments), kept, dtype)
+    return Plan(
+        grid_size,
+        wavenumber,
+        interior,
+        step,
+        bandwidth,
+        tuple(segments),
+        kept,
+        precision,
+        medium.lossy,
+    )
 
 
-def _keeps_digits(order: int, start: int, stop: int, dtype: str) -> bool:
-    """Whether r^order grows little enough from ring to ring to leave the other orders digits."""
-    limit = 13 if dtype == "float32" else 18
-    return order * math.log((stop + 1) / (start + 1)) <= limit
+def _log_y(order: float, x: float) -> float:
+    """About log |Y_n(x)|, for an order well above x."""
+    return math.lgamma(order) + order * math.log(2 / x)
 
 
-def _radiating_order(k: float, radius: float, clearance: float, accuracy: float, most: int) -> int:
+def check_contrast(peak: float, wavenumber: complex, radius: float = 0.5) -> None:
+    """Refuse a q so high that the orders which travel inside overflow the free-space tables.
+
+    ``wavenumber`` and the object's ``radius`` count in sides of the square.
+    """
+    x = abs(wavenumber) * max(radius, RADIUS_STEP)
+
+    def fits(q: float) -> bool:
+        return _log_y(x * math.sqrt(1 + max(q, 0)) + SPARE, x) < OVERFLOW
+
+    if not fits(peak):
+        raise too_dense(peak, wavenumber, next((q for q in _lower(peak) if fits(2 * q)), 0))
+
+
+def _lower(value: float) -> list[float]:
+    """Round numbers below ``value``, falling."""
+    scales = range(math.ceil(math.log10(max(value, 1))), -2, -1)
+    return [m * 10.0**e for e in scales for m in (5, 2, 1) if m * 10.0**e < value]
+
+
+def too_dense(peak: float, wavenumber: complex, allowed: float) -> InputError:
+    cycles = abs(wavenumber) / math.tau
+    return InputError(
+        f"A contrast of {peak:g} at {cycles:.4g} wavelengths across the square makes "
+        f"{cycles * math.sqrt(1 + peak):.0f} inside the object, which the radial solver cannot "
+        f"hold. Lower the frequency, or the contrast to about {allowed:g} (data.contrast= for a "
+        "dataset). A metal is an imaginary q, with contrast_cap=3."
+    )
+
+
+def _radiating_order(
+    k: complex, radius: float, clearance: float, accuracy: float, most: int
+) -> int:
     """The highest order that carries waves between the support and the nearest sensor."""
     orders = np.arange(most + 1)
-    hankel = np.abs(scipy.special.hankel1(orders, k * clearance))
-    reach = np.abs(scipy.special.jv(orders, k * radius)) * hankel / hankel[0]
-    return min(most, int(orders[~(reach < accuracy / 30)].max()) + 1)
+    hankel = np.abs(scipy.special.hankel1e(orders, k * clearance))
+    reach = np.abs(scipy.special.jve(orders, k * radius)) * hankel / hankel[0]
+    return min(most, int(orders[~(reach < accuracy * NEGLIGIBLE)].max()) + 1)

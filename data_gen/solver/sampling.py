@@ -10,6 +10,23 @@ import scipy.special
 from .backend import Array, Backend
 from .grids import angle_axis, pixel_axis, spline_matrix
 
+SOFTNESS = 0.75
+"""The width of the band's edge, in cycles, for each neper that the background absorbs.
+A hard edge rings far from the object, where the waves of such a background are much stronger."""
+_EDGE = 2.5
+"""Widths after which a roll-off, being an erfc, has fallen to 2e-4."""
+_TAIL = 1.3
+"""With absorption even that step would ring too much, so the roll-off is followed further."""
+
+
+def _softness(grid_size: int, absorption: float) -> float:
+    return min(SOFTNESS * absorption, grid_size / 8)  # wider would dim the longest waves too
+
+
+def highest_frequency(grid_size: int, bandwidth: float, absorption: float = 0.0) -> float:
+    """Where the spectrum of the sampled function ends, in cycles a side."""
+    return min(bandwidth, grid_size / 2 + _EDGE * _softness(grid_size, absorption))
+
 
 class RingSampler:
     """A linear map from (batch, y, x) to (batch, point), the points running ring by ring.
@@ -17,7 +34,7 @@ class RingSampler:
     Two dense products give the coefficients of a cubic spline with two knots for each sample
     that the bandwidth needs, and a sparse product evaluates it. The pixels are zero outside the
     square. ``bandwidth``, in cycles a unit, is where a smooth roll-off ends, if the grid reaches
-    that far; the response is flat up to half of it.
+    that far; the response is flat up to half of it. ``absorption`` is the background's, Im k.
     """
 
     def __init__(
@@ -28,16 +45,21 @@ class RingSampler:
         bandwidth: float,
         dtype: str,
         backend: Backend,
+        absorption: float = 0.0,
     ) -> None:
-        top = min(bandwidth, grid_size / 2)
+        top = highest_frequency(grid_size, bandwidth, absorption)
         spacing = 1 / (4 * top)
         half = int(max(radii) / spacing) + 3
         knots = spacing * np.arange(-half, half + 1)
 
-        nodes, weights = scipy.special.roots_legendre(int(2 * top * (max(radii) + 0.5)) + 32)
-        frequency = top * (nodes + 1) / 2
+        end = top * (_TAIL if absorption else 1)
+        nodes, weights = scipy.special.roots_legendre(int(2 * end * (max(radii) + 0.5)) + 32)
+        frequency = end * (nodes + 1) / 2
         response = scipy.special.erfc(10 * (frequency / bandwidth - 0.75)) / 2
-        response *= weights * top / grid_size / np.sinc(frequency * spacing) ** 4
+        if absorption:
+            softness = _softness(grid_size, absorption)
+            response *= scipy.special.erfc((frequency - grid_size / 2) / softness) / 2
+        response *= weights * end / grid_size / np.sinc(frequency * spacing) ** 4
         to_knots = np.exp(2j * np.pi * np.outer(knots, frequency)) * response
         dense = (to_knots @ np.exp(-2j * np.pi * np.outer(frequency, pixel_axis(grid_size)))).real
 
@@ -50,12 +72,17 @@ class RingSampler:
         self._xp = backend.xp
         self._dense = backend.xp.asarray(dense.astype(dtype))
         self._sparse = backend.sparse.csr_matrix(sparse)
+        self._transposed = self._sparse.T
 
     def __call__(self, images: Array) -> Array:
-        splines = self._dense @ images @ self._dense.T
+        if images.dtype.kind == "c":
+            return self(images.real) + 1j * self(images.imag)
+        splines = self._dense @ images.astype(self._dense.dtype) @ self._dense.T
         return self._xp.stack([self._sparse @ spline.ravel() for spline in splines])
 
     def adjoint(self, values: Array) -> Array:
         """(point,) -> (y, x)."""
-        spline = (self._sparse.T @ values).reshape(len(self._dense), -1)
+        if values.dtype.kind == "c":
+            return self.adjoint(values.real.copy()) + 1j * self.adjoint(values.imag.copy())
+        spline = (self._transposed @ values).reshape(len(self._dense), -1)
         return self._dense.T @ spline @ self._dense

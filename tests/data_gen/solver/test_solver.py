@@ -105,7 +105,10 @@ def test_batches_zero_and_any_even_grid():
     ("q", "k", "message"),
     [
         (np.full((8, 8), np.nan), 1, "NaN"),
-        (np.ones((8, 8), complex), 1, "real"),
+        (np.full((8, 8), "a"), 1, "real or complex"),
+        (np.ones((8, 8)), 5 - 1j, "conjugate"),
+        (np.ones((8, 8)), 9 + 8j, "nearer sensors"),
+        (np.full((64, 64), 500), 100, "contrast to about"),
         (np.ones((8, 6)), 1, "square"),
         (np.ones((7, 7)), 1, "even"),
         (np.ones((8, 8)), 40, "represents at most"),
@@ -147,3 +150,10 @@ def test_the_authors_weak_scatterers(reference):
         ):
             for k, truth in zip(file["omega_vals"], truths, strict=True):
                 assert relative(simulate(q, k), truth) < 3e-3
+
+
+@pytest.mark.parametrize("accuracy", [3e-3, 1e-4])
+def test_sensors_may_stand_in_the_ringing_of_a_sharp_object(accuracy):
+    q, geometry = disc(48, 0.2, 1, 0.1), Geometry(2, 16, source_radius=0.37, receiver_radius=0.37)
+    truth = solve_lippmann_schwinger(q, 14, geometry).data
+    assert relative(simulate(q, 14, geometry, accuracy=accuracy), truth) < 3e-3

@@ -1,0 +1,116 @@
+"""The constants of the march, from Bessel functions, so that free space is exact.
+
+Two free solutions enter: J, and a second one with the Wronskian of Y. For a real wavenumber that
+is Y itself. For a complex one it is −iH, because J and Y then both grow and their products cancel.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.errors import InputError
+from .backend import Array, Backend
+from .bessel import bessel_orders, hankel_orders
+from .grids import modes
+from .plan import Plan, Segment
+
+
+@dataclass(frozen=True)
+class SegmentTables:
+    """One segment's constants, on the device."""
+
+    weights: Array  # (ring, 1): −k² w_j / angles
+    diagonal: Array  # (ring, mode): E_j
+    advance: Array  # (ring, mode): W_j
+    new: tuple[Array, Array]  # solution and mode of the orders that start here
+    seeds: Array  # (new solution,): their p, where u = 1
+    gather: Array  # where orders -2N … 2N stand in an FFT: a real one, unless the plan is lossy
+    signs: Array  # and the signs of their imaginary parts
+
+
+@dataclass(frozen=True)
+class MatchTables:
+    """Outside, u = αJ + βY. These map (u, p) to α/|H| and β|H|, which are well scaled."""
+
+    alpha: Array  # (2, mode)
+    beta: Array  # (2, mode)
+    kept: slice  # the modes that sensors reach
+    dropped: Array  # and the others
+    scale: np.ndarray  # (kept mode,): |H|, on the host
+    mixing: Array  # (kept mode,): the share of β in the incident wave
+
+
+def ring_weights(step: float, count: int) -> np.ndarray:
+    """Trapezoid weights of ∫ f r dr on r = step, 2 step, …, with the origin's end correction."""
+    weights = step**2 * np.arange(1.0, count + 1)
+    weights[0] *= 13 / 12
+    return weights
+
+
+def tabulate(plan: Plan, backend: Backend) -> tuple[list[SegmentTables], MatchTables]:
+    orders = [-1] + [segment.order for segment in plan.segments]
+    with np.errstate(all="ignore"):
+        segments = [
+            _segment(plan, *x, backend.xp) for x in zip(plan.segments, orders, strict=False)
+        ]
+        return segments, _match(plan, backend.xp)
+
+
+def _free_solutions(plan: Plan, order: int, rings: np.ndarray) -> tuple[np.ndarray, ...]:
+    """J and Y, (ring, mode), and W between each ring and the next."""
+    x, unfold = plan.wavenumber * plan.step * (rings + 1.0), np.abs(modes(order))
+    hankel = hankel_orders(order, x).T[:, unfold]
+    j, y = bessel_orders(order, x).T[:, unfold], -1j * hankel
+    y = y if np.iscomplexobj(x) else hankel.imag
+    return j, y, np.pi / 2 * (j[:-1] * y[1:] - y[:-1] * j[1:])
+
+
+def _segment(plan: Plan, segment: Segment, previous_order: int, xp: Array) -> SegmentTables:
+    rings = np.arange(segment.start - 1, segment.stop + 1)
+    j, y, advance = _free_solutions(plan, segment.order, rings)
+    flux = np.diff(j, axis=0) / advance
+    diagonal = np.pi / 2 * (j[:-2] * y[2:] - y[:-2] * j[2:]) - advance[:-1] - advance[1:]
+    diagonal /= advance[:-1] * advance[1:]
+    if segment.start == 0:  # Y is infinite at the origin: no flux comes from there
+        flux[0], diagonal[0] = 0, flux[1] / j[1]
+    new = np.flatnonzero(np.abs(modes(segment.order)) > previous_order)
+    seeds = (flux[0] / j[1])[new]
+    if not (np.isfinite(diagonal).all() and np.isfinite(seeds).all()):
+        raise InputError(
+            f"The free waves overflow at wavenumber={plan.wavenumber:.4g} a side. Raise a tiny "
+            "frequency; otherwise lower the contrast (data.contrast=), the frequency or the loss."
+        )
+    weights = ring_weights(plan.step, segment.stop)[segment.start :, None]
+    weights = weights * -(plan.wavenumber**2) / segment.angles
+    wrapped = modes(2 * segment.order) % segment.angles
+    mirrored = (wrapped > segment.angles // 2) & (not plan.lossy)
+    size = 2 * segment.order + 1
+    return SegmentTables(
+        weights=xp.asarray(weights.astype(plan.dtype)),
+        diagonal=xp.asarray(diagonal.astype(plan.dtype, order="C")),
+        advance=xp.asarray(advance[1:].astype(plan.dtype, order="C")),
+        new=(xp.asarray(np.arange(size - len(new), size)), xp.asarray(new)),
+        seeds=xp.asarray(seeds.astype(plan.dtype)),
+        gather=xp.asarray(np.where(mirrored, segment.angles - wrapped, wrapped)),
+        signs=xp.asarray(np.where(mirrored, 1, -1).astype(plan.precision)),
+    )
+
+
+def _match(plan: Plan, xp: Array) -> MatchTables:
+    last = plan.segments[-1]
+    j, y, advance = _free_solutions(plan, last.order, np.arange(last.stop - 1, last.stop + 1))
+    outgoing = np.iscomplexobj(y)
+    scale = np.abs(y[1]) if outgoing else np.hypot(j[1], y[1])
+    flux_j, flux_y = (j[1] - j[0]) / advance[0], (y[1] - y[0]) / advance[0]
+    kept = np.abs(modes(last.order)) <= plan.kept_order
+    return MatchTables(
+        alpha=xp.asarray(np.pi / 2 * np.stack([flux_y, -y[1]]) / scale),
+        beta=xp.asarray(np.pi / 2 * np.stack([-flux_j, j[1]]) * scale),
+        kept=slice(last.order - plan.kept_order, last.order + plan.kept_order + 1),
+        dropped=xp.asarray(np.flatnonzero(~kept)),
+        scale=scale[kept],
+        # αJ + βY = (α + iβ) J − iβ H, whereas αJ + β(−iH) is already split.
+        mixing=xp.asarray(np.zeros(kept.sum(), complex) if outgoing else 1j * scale[kept] ** -2.0),
+    )
