@@ -4,6 +4,7 @@ from . import grids
 from .backend import check_backend, get_backend
 from .bessel import green
 from .checks import check_grid, check_wavenumber, require_solver_memory
+from .cost import Cost, estimate_cost
 from .derivative import Linearization
 from .forward import simulate
 from .geometry import Geometry
@@ -14,6 +15,7 @@ from .plan import DEFAULT_ACCURACY, check_contrast, support_radius
 
 __all__ = [
     "DEFAULT_ACCURACY",
+    "Cost",
     "Geometry",
     "Linearization",
     "Placement",
@@ -23,6 +25,7 @@ __all__ = [
     "check_contrast",
     "check_grid",
     "check_wavenumber",
+    "estimate_cost",
     "get_backend",
     "green",
     "grids",

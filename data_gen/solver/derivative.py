@@ -29,16 +29,12 @@ from .checks import (
 from .geometry import Geometry
 from .grids import angle_axis, cas
 from .placement import backend_for, march_gain
-from .plan import DEFAULT_ACCURACY, Plan, plan_for
+from .plan import DEFAULT_ACCURACY, Plan, plan_for, quadrature_density, quadrature_stride
 from .radial import History, RadialSolver, kept_rings, sensors_for, solver_for
 from .sampling import RingSampler
+from .sensors import Receivers, chain
 from .tables import ring_weights
 
-POINTS_PER_CYCLE, SPARE_POINTS = 3.4, 10
-"""Points a side of the cheap quadrature, for each cycle of the wave inside, and for long waves.
-Two waves and the change that they resolve span 4 cycles, but the top of that band is faint."""
-STRIDE_SLACK = 0.15
-"""Rings may lie a little wider apart than that, if it lets every other one be skipped."""
 SPARE_ANGLES = 6
 """So that the smallest rings still see a few orders."""
 CHANGE_PER_CYCLE, SPARE_CHANGE = 2.7, 8
@@ -55,8 +51,8 @@ def quadrature_rule(plan: Plan, exact: bool) -> tuple[int, list[int]]:
     """The stride between rings, and each segment's angles: the march's own, or just enough."""
     if exact:
         return 1, [segment.angles for segment in plan.segments]
-    density = POINTS_PER_CYCLE * plan.interior_wavenumber / math.tau + SPARE_POINTS
-    stride = max(1, int(1 / (plan.step * density) + STRIDE_SLACK))
+    density = quadrature_density(plan.interior_wavenumber)
+    stride = quadrature_stride(1 / plan.step, density)
     return stride, [
         int(math.tau * s.stop * plan.step * density) + SPARE_ANGLES for s in plan.segments
     ]
@@ -105,14 +101,14 @@ def _quadrature(solver: RadialSolver, exact: bool, precision: str) -> _Quadratur
 
 
 class _Factors(NamedTuple):
-    """δ(outgoing modes) = left · fieldsᵀ diag(weights · δq) fields · excitationᵀ."""
+    """δd = right(leftᵀ · fieldsᵀ diag(weights · δq) fields)."""
 
     sampler: RingSampler
     weights: Array  # (point,)
     fields: Array  # (point, solution)
-    left: Array  # (source, solution)
-    excitation: Array  # (mode, solution)
-    lit: Array | None  # fields · leftᵀ, (point, source), as real pairs if the fields are real
+    left: Array  # (solution, source)
+    right: Receivers  # (source, solution) -> (source, receiver), on the host
+    lit: Array | None  # fields · left, (point, source), as real pairs if the fields are real
 
 
 class Linearization:
@@ -149,9 +145,9 @@ class Linearization:
         check_cap(contrast_cap)
         require_solver_memory(len(q), k, peak_of(q, contrast_cap))
         reach = derivative_radius(radius, geometry, len(q))
-        plan = plan_for(q, k, accuracy, geometry.clearance, reach, exact, contrast_cap)
+        plan = plan_for(q, k, accuracy, geometry.clearance, reach, bool(exact), contrast_cap)
         self._exact, self._mask = exact, geometry.mask
-        self._precision = "float64" if exact or attenuation(k, geometry) > FAINT else "float32"
+        self._precision = field_precision(exact, k, geometry)
         memory = field_bytes(plan, exact, self._precision)
         require_memory(memory, "The derivative", "Lower the frequency or the radius.")
         self._backend = backend_for(backend, march_gain(plan.modes), memory)
@@ -161,21 +157,23 @@ class Linearization:
             self._solver = solver_for(plan, self._backend)
             self._sources, self._receivers = sensors_for(self._solver, geometry)
             matrix = self._solver.scattering_matrix(self._potential, self._history)[0]
-            self.data = self._measure(self._sources @ self._backend.to_host(matrix))
+            self.data = self._measured(
+                self._receivers(self._sources @ self._backend.to_host(matrix))
+            )
 
     def jvp(self, change: ArrayLike) -> np.ndarray:
         """DF δq: an image (y, x), complex only if the potential is -> (source, receiver)."""
         xp = self._backend.xp
         image = _checked(change, self._potential.shape[1:], self._potential.dtype)
         with one_thread():
-            sampler, weights, fields, left, excitation, lit = self._factors
+            sampler, weights, fields, left, right, lit = self._factors
             values = sampler(xp.asarray(image[None]))[0] * weights
             if lit is None:
-                rows = left @ self._backend.weighted_gram(fields, values)
+                gram = self._backend.weighted_gram(fields, values)  # symmetric
+                rows = (gram @ left.view(fields.dtype)).view(left.dtype).T
             else:
                 rows = (fields.T @ (lit * values[:, None])).view(left.dtype).T
-            data = self._measure(self._backend.to_host(rows @ excitation.T))
-        return data.astype(left.dtype, copy=False)
+            return self._measured(right(self._backend.to_host(rows)))
 
     def vjp(self, residual: ArrayLike) -> np.ndarray:
         """DF* r: (source, receiver) -> an image g (y, x), with Re⟨DF δq, r⟩ = Re⟨δq, g⟩.
@@ -184,27 +182,21 @@ class Linearization:
         """
         xp, r = self._backend.xp, _checked(residual, self.data.shape, self.data.dtype)
         with one_thread():
-            sampler, weights, fields, left, excitation, lit = self._factors
-            outgoing = self._receivers.transpose(
-                r.conj() * (1 if self._mask is None else self._mask)
-            )
-            rows = xp.asarray(outgoing.astype(left.dtype)) @ excitation
+            sampler, weights, fields, left, right, lit = self._factors
+            rows = xp.asarray(right.transpose(self._measured(r.astype(left.dtype).conj())))
             real = fields.dtype.kind == "f"
+            # The real part of ab is the dot product of a with conj b, both as pairs.
+            columns = xp.ascontiguousarray((rows.conj() if real else rows).T).view(fields.dtype)
             if lit is None:
-                matrix = left.T @ rows
-                values = self._backend.quadratic_forms(
-                    fields, matrix.real.copy() if real else matrix
-                )
-            else:  # Re(ab) is the dot product of a with conj b, as pairs
-                columns = xp.ascontiguousarray((rows.conj() if real else rows).T).view(fields.dtype)
+                values = self._backend.quadratic_forms(fields, left.view(fields.dtype) @ columns.T)
+            else:
                 values = xp.einsum("ps,ps->p", fields @ columns, lit)
             values = values * weights
             if not real:
                 values = values.conj() if self._potential.dtype.kind == "c" else values.real.copy()
             return self._backend.to_host(sampler.adjoint(values))
 
-    def _measure(self, outgoing: np.ndarray) -> np.ndarray:
-        data = self._receivers(outgoing)
+    def _measured(self, data: np.ndarray) -> np.ndarray:
         return data if self._mask is None else data * self._mask
 
     @functools.cached_property
@@ -218,13 +210,14 @@ class Linearization:
             values = self._history.values if self._exact else sampler(self._potential)[0]
             weights = weights * solver.damping(values) ** 2
         complex_type = np.result_type(self._precision, np.complex64)
-        excitation = self._history.excitation
-        left = 0.5j * np.pi * solver.plan.wavenumber**2 * xp.asarray(self._sources) @ excitation
-        left, lit = left.astype(complex_type), None
-        if by_source(solver.plan, len(left)):
-            lit = fields @ xp.ascontiguousarray(left.T).view(fields.dtype)
+        excitation = self._backend.to_host(self._history.excitation).T
+        left = 0.5j * np.pi * solver.plan.wavenumber**2 * excitation @ self._sources.T
+        left, lit = xp.asarray(left.astype(complex_type)), None
+        if by_source(solver.plan, len(self._sources)):
+            lit = fields @ left.view(fields.dtype)
         del self._history
-        return _Factors(sampler, weights, fields, left, excitation.astype(complex_type), lit)
+        right = chain(excitation, self._receivers, complex_type)
+        return _Factors(sampler, weights, fields, left, right, lit)
 
     def _fields(self, bases: list[Array], points: int) -> Array:
         """The kept solutions on the quadrature, (point, solution), substituted from outside in."""
@@ -256,6 +249,10 @@ def derivative_radius(radius: float | None, geometry: Geometry, size: int) -> fl
         raise InputError(f"radius must be positive; found {radius}.")
     reach = math.sqrt(0.5) if radius is None else min(radius / geometry.side, math.sqrt(0.5))
     return min(reach, geometry.clearance - 1 / size)
+
+
+def field_precision(exact: bool, k: complex, geometry: Geometry) -> str:
+    return "float64" if exact or attenuation(k, geometry) > FAINT else "float32"
 
 
 @functools.lru_cache(maxsize=256)

@@ -40,8 +40,9 @@ def modes(order: int) -> np.ndarray:
 
 def cas(order: int, angles: np.ndarray) -> np.ndarray:
     """The orthonormal basis (cos nθ + sin nθ)/√(2π) on a ring, (mode, angle)."""
-    phase = np.outer(modes(order), angles)
-    return (np.cos(phase) + np.sin(phase)) / np.sqrt(2 * np.pi)
+    phase = np.outer(np.arange(order + 1), angles)
+    cos, sin = np.cos(phase), np.sin(phase)
+    return np.concatenate([(cos - sin)[:0:-1], cos + sin]) / np.sqrt(2 * np.pi)
 
 
 def to_mh(d_rs: np.ndarray) -> np.ndarray:

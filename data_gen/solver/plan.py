@@ -34,6 +34,8 @@ CONTRAST_SLACK = 0.1
 """An overshoot this small, such as filtering leaves on q = 2, does not take the next step."""
 WEAK_CONTRAST = 0.25
 """The plan for all weaker potentials: its waves are only 12 % shorter than in free space."""
+LARGE, WEAKER_CONTRASTS = 20 * math.tau, (1 / 16, 1 / 8)
+"""From this wavenumber on a solve costs more than its tables, and plans fit more closely."""
 
 BANDWIDTH_PER_CYCLE = 9
 """Detail of q far below the wavelength acts only at second order, and is filtered away. The
@@ -80,6 +82,15 @@ GROWTH_PER_RING = 2.3
 SILENT_ORDER, OVERFLOW = 300, 690
 """Logarithms of Y_n: an evanescent order beyond the first carries nothing, and a travelling one
 beyond the second cannot be held in double precision."""
+
+POINTS_PER_CYCLE, SPARE_POINTS = 3.4, 10
+"""Points a side of the derivative's cheap quadrature, for each cycle of the wave inside, and for
+long waves. Two waves and the change that they resolve span 4 cycles, but the top is faint."""
+STRIDE_SLACK = 0.15
+"""Its rings may lie a little wider apart than that, if more of the march's can then be skipped."""
+WASTE = 1.15
+"""If they would lie closer by this factor, a large march takes more rings so that it can skip
+evenly: a fit makes tens of products with the quadrature for each march."""
 
 STRONG = 15
 """Single precision leaves an absolute error, which is hidden where k times the root mean square
@@ -162,8 +173,8 @@ class Medium:
         decay = (wavenumber * index).imag
         return cls(
             math.ceil(radius / RADIUS_STEP) * RADIUS_STEP,
-            _round_up(min(peak, cap or math.inf)),
-            _round_up(min(contrast, cap or math.inf)),
+            _round_up(min(peak, cap or math.inf), wavenumber),
+            _round_up(min(contrast, cap or math.inf), wavenumber),
             2.0 ** math.ceil(math.log2(decay)) if decay * radius > 1 else 0.0,
             np.iscomplexobj(q) or isinstance(wavenumber, complex),
         )
@@ -175,12 +186,13 @@ def plan_for(
     accuracy: float,
     clearance: float,
     radius: float | None = None,
-    double: bool = False,
+    exact: bool | None = None,
     contrast_cap: float | None = None,
 ) -> Plan:
     """Plan for one potential (y, x), rounding up so that similar potentials share a plan.
 
     ``clearance`` is the nearest sensor's radius, and ``radius`` overrides that of the support.
+    ``exact`` is that of :class:`Linearization`, if the plan is for one.
     """
     size = len(potential)
     if radius is None:
@@ -188,9 +200,9 @@ def plan_for(
         largest = min(magnitude.max(), contrast_cap or math.inf)
         radius = support_radius(magnitude > largest * accuracy * NEGLIGIBLE)
     strength = abs(wavenumber) * float(np.linalg.norm(potential)) / size
-    precision = "float64" if double else precision_for(strength, accuracy)
+    precision = "float64" if exact else precision_for(strength, accuracy)
     medium = Medium.of(potential, wavenumber, radius, contrast_cap)
-    return make_plan(size, wavenumber, medium, accuracy, clearance, precision)
+    return make_plan(size, wavenumber, medium, accuracy, clearance, precision, exact is False)
 
 
 def precision_for(strength: float, accuracy: float) -> str:
@@ -207,7 +219,9 @@ def support_radius(support: np.ndarray) -> float:
 _radii = functools.lru_cache(maxsize=4)(pixel_radii)
 
 
-def _round_up(contrast: float) -> float:
+def _round_up(contrast: float, wavenumber: complex) -> float:
+    if abs(wavenumber) >= LARGE and contrast <= WEAK_CONTRAST:
+        return next(level for level in (*WEAKER_CONTRASTS, WEAK_CONTRAST) if contrast <= level)
     steps = math.ceil((contrast - CONTRAST_SLACK) / CONTRAST_STEP)
     return max(WEAK_CONTRAST, steps * CONTRAST_STEP)
 
@@ -220,8 +234,9 @@ def make_plan(
     accuracy: float,
     clearance: float,
     precision: str,
+    skipping: bool = False,
 ) -> Plan:
-    """Plan for all potentials that ``medium`` bounds."""
+    """Plan for all potentials that ``medium`` bounds. ``skipping`` suits the cheap quadrature."""
     k, radius, contrast = abs(wavenumber), medium.radius, medium.contrast
     check_contrast(medium.peak, k, radius)
     refine = (DEFAULT_ACCURACY / accuracy) ** 0.25
@@ -238,6 +253,10 @@ def make_plan(
         (RINGS_PER_DETAIL * top + 2 * cycles) * max(refine, COARSEST_RINGS),
         RINGS_PER_RADIAN * steepest * delay**0.25 * refine,
     )
+    if skipping and k >= LARGE:
+        needed = quadrature_density(interior)
+        if density / (stride := quadrature_stride(density, needed)) > WASTE * needed:
+            density = (stride + 1) * needed
     step = 1 / math.ceil(density)
     ringing = RINGING / top * max(refine, 1)
     if wavenumber.imag:
@@ -283,6 +302,15 @@ def make_plan(
         precision,
         medium.lossy,
     )
+
+
+def quadrature_density(interior_wavenumber: float) -> float:
+    return POINTS_PER_CYCLE * interior_wavenumber / math.tau + SPARE_POINTS
+
+
+def quadrature_stride(rings: float, needed: float) -> int:
+    """Every so many of ``rings`` a side give the ``needed`` density."""
+    return max(1, int(rings / needed + STRIDE_SLACK))
 
 
 def _log_y(order: float, x: float) -> float:

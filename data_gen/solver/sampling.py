@@ -10,6 +10,8 @@ import scipy.special
 from .backend import Array, Backend
 from .grids import angle_axis, pixel_axis, spline_matrix
 
+KNOTS_PER_CYCLE = 4
+"""Twice the sampling theorem's: a cubic spline then aliases the finest detail by only 1 %."""
 SOFTNESS = 0.75
 """The width of the band's edge, in cycles, for each neper that the background absorbs.
 A hard edge rings far from the object, where the waves of such a background are much stronger."""
@@ -48,7 +50,7 @@ class RingSampler:
         absorption: float = 0.0,
     ) -> None:
         top = highest_frequency(grid_size, bandwidth, absorption)
-        spacing = 1 / (4 * top)
+        spacing = 1 / (KNOTS_PER_CYCLE * top)
         half = int(max(radii) / spacing) + 3
         knots = spacing * np.arange(-half, half + 1)
 

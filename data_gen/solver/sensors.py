@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -15,11 +16,17 @@ from .grids import cas, modes
 TABLE_BYTES = 2**26
 """The most that one table of receivers may keep. The rest is rebuilt, in pieces, at each use."""
 
+_PIECES = 16
+"""Building a piece takes several times its size, so each is a small part of that."""
+
 _PHASE_TOLERANCE = 1e-4
 """Receivers count as copies of one another if no wave's phase differs by more, in radians."""
 
 _POOL_LIMIT = 4
 """Evaluating a shared pool at every source pays while it has at most this many rows' receivers."""
+
+_ENTRY, _READING = 3000.0, 100.0
+"""Computing an entry of a table, and reading it from memory, in operations of a matrix product."""
 
 
 class Receivers(Protocol):
@@ -42,7 +49,8 @@ class _Waves:
         """(point,) -> (mode, point)."""
         distinct, index = np.unique(radii, return_inverse=True)
         radial = hankel_orders(self.order, self.wavenumber * distinct)[np.abs(modes(self.order))]
-        return cas(self.order, angles) * (radial / self.scale[:, None])[:, index]
+        radial *= 1 / self.scale[:, None]
+        return cas(self.order, angles) * radial[:, index]
 
 
 class _Shared:
@@ -96,19 +104,66 @@ class _Scattered:
         self._waves, self._angles, self._radii = waves, angles, radii
         self._kept: list[np.ndarray] = []
 
-    def _tables(self) -> Iterator[np.ndarray]:
-        yield from self._kept
-        for source in range(len(self._kept), len(self._angles)):
-            table = self._waves(self._angles[source], self._radii[source])
-            if (source + 1) * table.nbytes <= TABLE_BYTES:
+    def _tables(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Groups of sources, each with its tables (source, mode, receiver)."""
+        (sources, receivers), size = self._angles.shape, len(self._waves.scale)
+        step = max(1, TABLE_BYTES // _PIECES // (16 * size * receivers))
+        for piece, start in enumerate(range(0, sources, step)):
+            group = slice(start, start + step)
+            if piece < len(self._kept):
+                yield group, self._kept[piece]
+                continue
+            table = self._waves(self._angles[group].ravel(), self._radii[group].ravel())
+            table = np.ascontiguousarray(table.reshape(size, -1, receivers).swapaxes(0, 1))
+            if (piece + 1) * table.nbytes <= TABLE_BYTES and piece == len(self._kept):
                 self._kept.append(table)
-            yield table
+            yield group, table
 
     def __call__(self, outgoing: np.ndarray) -> np.ndarray:
-        return np.stack([outgoing[..., s, :] @ table for s, table in enumerate(self._tables())], -2)
+        rows = [outgoing[..., group, None, :] @ table for group, table in self._tables()]
+        return np.concatenate(rows, axis=-3)[..., 0, :]
 
     def transpose(self, data: np.ndarray) -> np.ndarray:
-        return np.stack([table @ row for table, row in zip(self._tables(), data, strict=True)])
+        rows = [table @ data[group, :, None] for group, table in self._tables()]
+        return np.concatenate(rows)[..., 0]
+
+
+class _Chained:
+    def __init__(self, matrix: np.ndarray, receivers: Receivers) -> None:
+        self._matrix, self._receivers = matrix, receivers
+
+    def __call__(self, outgoing: np.ndarray) -> np.ndarray:
+        return self._receivers(outgoing @ self._matrix).astype(self._matrix.dtype, copy=False)
+
+    def transpose(self, data: np.ndarray) -> np.ndarray:
+        rows = self._receivers.transpose(data).astype(self._matrix.dtype, copy=False)
+        return rows @ self._matrix.T
+
+
+def chain(matrix: np.ndarray, receivers: Receivers, dtype: np.dtype) -> Receivers:
+    """The map ``x -> receivers(x @ matrix)`` in ``dtype``, multiplied out where possible."""
+    if isinstance(receivers, _Shared):
+        return _Shared(receivers(matrix).astype(dtype))
+    return _Chained(matrix.astype(dtype), receivers)
+
+
+def _turns(geometry: Geometry, wavenumber: complex, order: int) -> np.ndarray | None:
+    """The angles that turn the first source's receivers into each source's, if there are such."""
+    angles, radii = geometry.receiver_angles, geometry.receiver_radius / geometry.side
+    turns = np.angle(np.exp(1j * (angles - angles[0])).sum(axis=1))
+    twist = np.abs(np.angle(np.exp(1j * (angles - angles[0] - turns[:, None])))).max()
+    stretch = np.abs(radii - radii[0]).max()
+    return turns if twist * order + stretch * abs(wavenumber) < _PHASE_TOLERANCE else None
+
+
+@functools.lru_cache(maxsize=4)
+def _pool(geometry: Geometry) -> tuple[np.ndarray, np.ndarray] | None:
+    """If the distinct receivers are few: their flat indices, and each pair's choice of them."""
+    places = geometry.receiver_radius / geometry.side * np.exp(1j * geometry.receiver_angles)
+    # Equal places, reached by different arithmetic, differ in their last digits.
+    _, first, choice = np.unique(places.round(9).ravel(), return_index=True, return_inverse=True)
+    few = len(first) <= _POOL_LIMIT * geometry.shape[1]
+    return (first, choice.reshape(geometry.shape)) if few else None
 
 
 def _receivers(waves: _Waves, geometry: Geometry) -> Receivers:
@@ -116,17 +171,24 @@ def _receivers(waves: _Waves, geometry: Geometry) -> Receivers:
     angles, radii = geometry.receiver_angles, geometry.receiver_radius / geometry.side
     if not geometry.per_source:
         return _Shared(waves(angles, radii))
-    turns = np.angle(np.exp(1j * (angles - angles[0])).sum(axis=1))
-    twist = np.abs(np.angle(np.exp(1j * (angles - angles[0] - turns[:, None])))).max()
-    stretch = np.abs(radii - radii[0]).max()
-    if twist * waves.order + stretch * abs(waves.wavenumber) < _PHASE_TOLERANCE:
+    if (turns := _turns(geometry, waves.wavenumber, waves.order)) is not None:
         return _Turning(waves(angles[0], radii[0]), turns)
-    # Equal places, reached by different arithmetic, differ in their last digits.
-    places = np.round(radii * np.exp(1j * angles), 9).ravel()
-    _, first, choice = np.unique(places, return_index=True, return_inverse=True)
-    if len(first) <= _POOL_LIMIT * angles.shape[1]:
-        return _Pooled(waves(angles.flat[first], radii.flat[first]), choice.reshape(angles.shape))
+    if pool := _pool(geometry):
+        return _Pooled(waves(angles.flat[pool[0]], radii.flat[pool[0]]), pool[1])
     return _Scattered(waves, angles, radii)
+
+
+def receiver_cost(geometry: Geometry, wavenumber: complex, size: int) -> tuple[float, float, int]:
+    """For ``size`` modes: operations to apply the receivers and to build them, and their bytes."""
+    sources, columns = geometry.shape
+    if geometry.per_source and _turns(geometry, wavenumber, size // 2) is None:
+        if not (pool := _pool(geometry)):
+            entries = sources * size * columns
+            kept = min(entries, TABLE_BYTES // 16)
+            return _READING * entries + _ENTRY * (entries - kept), _ENTRY * kept, 16 * kept
+        columns = len(pool[0])
+    entries = size * (sources + columns)
+    return 8.0 * sources * size * columns, _ENTRY * entries, 16 * entries
 
 
 def sensor_modes(
