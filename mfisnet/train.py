@@ -2,8 +2,9 @@
 
 from data_gen.runtime import cli
 
+from .commands.recipes import register_resolvers
 from .commands.training import train
-from .commands.training_config import check_job, register_resolvers
+from .commands.training_config import check_job
 
 if __name__ == "__main__":
     register_resolvers()
@@ -13,4 +14,5 @@ if __name__ == "__main__":
         check_job,
         paths=("data.root", "resume", "start_from"),
         numbered=("freqs", "noise"),
+        fallbacks={"noise": "noise.level"},
     )

@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import argparse
+import contextlib
 import difflib
+import functools
 import io
+import itertools
 import logging
 import os
 import re
 import sys
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 import hydra
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import JobReturn
 from hydra.errors import HydraException, MissingConfigException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from .arguments import Grammar, escape
 from .errors import InputError
+from .slurm import requeue_on_signal
 
 Config = TypeVar("Config")
 Job = Callable[[DictConfig], Any]
@@ -44,13 +51,12 @@ def run(
     *,
     paths: Sequence[str] = (),
     numbered: Sequence[str] = (),
+    positional: str | None = None,
+    fallbacks: Mapping[str, str] | None = None,
 ) -> None:
-    """Run a command.
+    """Run a command. ``check`` sees every job of a sweep before the first one starts.
 
-    Args:
-        check: sees every job of a sweep before the first one starts.
-        paths: the keys whose values are file names, to be taken as typed.
-        numbered: the groups whose choices look like numbers.
+    What ``job`` returns goes to Hydra's sweeper. :class:`Grammar` explains the other arguments.
     """
     OmegaConf.register_new_resolver("octaves", _octaves, replace=True)
     OmegaConf.register_new_resolver("divide", _divide, replace=True)
@@ -65,15 +71,19 @@ def run(
     asked = os.environ.setdefault("_MFISNET_FULL_ERROR", os.environ.get("HYDRA_FULL_ERROR", "0"))
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves errors to us
 
-    def task(config: DictConfig) -> None:
+    def task(config: DictConfig) -> Any:
         _show_logs()
-        job(config)
+        return job(config)
 
+    requeue_on_signal()
+    sections = functools.partial(_default_config, config_name)
+    grammar = Grammar(CONF, sections, paths, numbered, positional, fallbacks or {})
     try:
-        sweeping = bool({"-m", "--multirun"} & set(sys.argv))
-        paths = (*paths, "hydra.run.dir", "hydra.sweep.dir")
-        sys.argv[1:] = [_quoted(word, sweeping, paths, numbered) for word in sys.argv[1:]]
-        hydra.main(str(CONF), config_name, version_base="1.3")(task)()
+        sys.argv[1:] = grammar.translate(sys.argv[1:])
+        if (own := own_folder()) and not {"-cd", "--config-dir"} & set(sys.argv):
+            sys.argv += ["--config-dir", str(own)]
+        with _mended_hydra():
+            hydra.main(str(CONF), config_name, version_base="1.3")(task)()
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
@@ -81,6 +91,43 @@ def run(
         if asked == "1":
             raise
         sys.exit(f"Error: {_explain(error, config_name)}")
+
+
+def own_folder() -> Path | None:
+    """The user's own config groups: what ``--config-dir`` names, or else ``conf/`` here."""
+    named = [
+        after if word in ("-cd", "--config-dir") else word.partition("=")[2]
+        for word, after in itertools.pairwise([*sys.argv, ""])
+        if word.partition("=")[0] in ("-cd", "--config-dir")
+    ]
+    folder = Path(named[-1] if named else "conf").resolve()
+    return folder if folder.is_dir() and not (folder / "paper.yaml").exists() else None
+
+
+@contextlib.contextmanager
+def _mended_hydra() -> Iterator[None]:
+    """Two faults of Hydra 1.3.
+
+    The help of one flag is not a string, which argparse refuses from Python 3.14 on. And it
+    prints a line of its own before a job's error, which makes a refusal look like a crash.
+    """
+    add_argument, result = argparse.ArgumentParser.add_argument, vars(JobReturn)["return_value"]
+
+    def add_with_text(parser: Any, *names: Any, **options: Any) -> Any:
+        if not isinstance(options.get("help"), str | None):
+            options["help"] = "Install or uninstall shell completion."
+        return add_argument(parser, *names, **options)
+
+    def quiet_result(job: Any) -> Any:
+        if isinstance(job._return_value, _EXPECTED):
+            raise job._return_value
+        return result.fget(job)
+
+    with (
+        mock.patch.object(argparse.ArgumentParser, "add_argument", add_with_text),
+        mock.patch.object(JobReturn, "return_value", property(quiet_result, result.fset)),
+    ):
+        yield
 
 
 def _show_logs() -> None:
@@ -97,12 +144,21 @@ def build(schema: type[Config], values: Any, section: str) -> Config:
     if not isinstance(values, dict):
         raise InputError(f"{section} is a section of settings; found {section}={values}.")
     try:
-        built = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), values))
+        built = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(schema), _literal(values)))
     except OmegaConfBaseException as error:
         key = f"{section}.{error.full_key or ''}".strip(".")
         raise InputError(f"{key}: {str(error).splitlines()[0]}") from error
     assert isinstance(built, schema)
     return built
+
+
+def _literal(value: Any) -> Any:
+    """Resolved values, safe from being resolved again."""
+    if isinstance(value, dict):
+        return {key: _literal(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    return escape(value) if isinstance(value, str) else value
 
 
 def part(schema: type[Config], whole: Any) -> Config:
@@ -141,12 +197,22 @@ class CheckSweep(Callback):
         name = config.hydra.job.config_name
         try:
             grid = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
-            overrides = OverridesParser.create().parse_overrides(grid + config.hydra.overrides.task)
+            typed: Any = OmegaConf.to_container(config.hydra.overrides.task)
+            parse = OverridesParser.create().parse_overrides
+            last = {override_key(word): word for word in grid + typed}
+            overrides = parse([_ends(override) for override in parse(list(last.values()))])
             for job in BasicSweeper.split_arguments(overrides, None)[0] if name in _checks else ():
                 _checks[name](hydra.compose(name, job))
         except (InputError, HydraException, OmegaConfBaseException) as error:
             # Hydra would turn any other exception of a callback into a warning.
             sys.exit(f"Error: {_explain(error, name)}")
+
+
+def _ends(override: Any) -> str:
+    """An optimizer draws from an interval; its two ends stand for it."""
+    if override.is_interval_sweep():
+        return f"{override.get_key_element()}={override.value().start},{override.value().end}"
+    return override.input_line
 
 
 def _octaves(count: int, top: float) -> Any:
@@ -166,20 +232,11 @@ def _run_name() -> str:
     return f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{os.getpid()}"
 
 
-def _quoted(argument: str, sweeping: bool, paths: Sequence[str], numbered: Sequence[str]) -> str:
-    """Hydra's grammar takes neither a number as a group's choice nor most paths unquoted."""
-    key, equals, value = argument.partition("=")
-    if not (equals and value) or value[0] in "'\"" or value == "null" or "${" in value:
-        return argument
-    if key in numbered:
-        parsed = OverridesParser.create().parse_override(argument)
-        choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
-        names = [f"{choice:g}" if isinstance(choice, float) else str(choice) for choice in choices]
-    elif key in paths:
-        names = [os.path.expanduser(name) for name in (value.split(",") if sweeping else [value])]
-    else:
-        return argument
-    return f"{key}={','.join(QuotedString(name, Quote.single).with_quotes() for name in names)}"
+def _default_config(config_name: str) -> dict[str, Any]:
+    GlobalHydra.instance().clear()
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        default: Any = OmegaConf.to_container(hydra.compose(config_name))
+    return default
 
 
 def _explain(error: BaseException, config_name: str) -> str:
@@ -189,13 +246,13 @@ def _explain(error: BaseException, config_name: str) -> str:
         other = {"freqs": ", or freqs.nu=[...]", "noise": ", or noise.level="}.get(group, "")
         return f"{group}={choice} is unknown; use {', '.join(error.options)}{other}."
     if unknown := re.search(r"Could not override '([^']+)'", text):
-        GlobalHydra.instance().clear()
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            default: Any = OmegaConf.to_container(hydra.compose(config_name))
-        keys = [key for key in [*default, *dict(flatten(default))] if key != unknown[1]]
-        close = difflib.get_close_matches(unknown[1], keys, 1)
-        hint = f" Did you mean {close[0]}?" if close else ""
-        return f"There is no setting {unknown[1]} here.{hint} --help lists them."
+        default, name = _default_config(config_name), unknown[1]
+        keys = [key for key in dict.fromkeys([*default, *dict(flatten(default))]) if key != name]
+        word = name.rpartition(".")[2].removeprefix("max_").removeprefix("num_")
+        close = [key for key in keys if f"_{word}_" in f"_{key.rpartition('.')[2]}_"][:3]
+        close = close or difflib.get_close_matches(name, keys, 1)
+        hint = f" Did you mean {' or '.join(close)}?" if close else ""
+        return f"There is no setting {name} here.{hint} --help lists them."
     if isinstance(error, OmegaConfBaseException):
         return re.sub(r"^.*resolving interpolation: ", "", text.splitlines()[0])
     return text.partition("\nConfig search path")[0].strip() or repr(error)

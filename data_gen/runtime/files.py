@@ -6,6 +6,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import socket
 import time
 from collections.abc import Iterator, Mapping
@@ -15,7 +16,9 @@ from typing import Any
 import h5py
 import psutil
 
-from .errors import InputError
+from .errors import DamagedFile, InputError
+
+_OBSTACLE = re.compile(r"\block|already open|errno = |flag.* (don.t match|not the same)|allocat")
 
 
 @contextlib.contextmanager
@@ -56,12 +59,31 @@ def write_hdf5(path: Path, arrays: Mapping[str, Any], attributes: Mapping[str, A
 
 @contextlib.contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
-    """Open read-only and without a lock, which cluster storage often refuses."""
+    """Open read-only and without a lock, which cluster storage often refuses.
+
+    Only a file whose bytes are wrong raises :class:`DamagedFile`.
+    """
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
+        with contextlib.ExitStack() as stack:
+            try:
+                file = h5py.File(path, "r", locking=False)
+            except OSError as error:
+                if _is_damage(error):
+                    raise
+                # HDF5 shares a file that is open in this process, but only with equal flags.
+                # It does not recognise one that comes as a stream.
+                file = h5py.File(stack.enter_context(open(path, "rb")), "r")
+            yield stack.enter_context(file)
     except OSError as error:
-        raise InputError(f"{path} is truncated, damaged or not HDF5: {error}") from error
+        if _is_damage(error):
+            raise DamagedFile(f"{path} is truncated, damaged or not HDF5: {error}") from error
+        reason = os.strerror(error.errno) if error.errno else "a program has it open for writing"
+        raise InputError(f"{path} cannot be opened now: {reason}. It is left as it is.") from error
+
+
+def _is_damage(error: OSError) -> bool:
+    """The system's errors have a number, and HDF5's own say when the obstacle is not the bytes."""
+    return error.errno is None and not _OBSTACLE.search(str(error))
 
 
 def remove_abandoned(folder: Path) -> None:

@@ -50,6 +50,8 @@ def end_with_parent(parent: int) -> None:
 
 def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    if hasattr(signal, "SIGUSR1"):
+        signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # and Slurm's warning
     end_with_parent(parent)
 
 

@@ -1,0 +1,105 @@
+"""Turn a command line as people type it into one that Hydra's grammar takes."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from .errors import InputError
+
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
+_FLAGS_WITH_A_VALUE = {
+    *("--cfg", "-c", "--package", "-p", "--info", "-i", "--experimental-rerun"),
+    *("--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd"),
+}
+_INTERPOLATION = re.compile(r"\$\{([\w.]+)(:[^}]*)?\}")
+
+
+@dataclass
+class Grammar:
+    """What one command's words mean.
+
+    Args:
+        paths: the keys whose values are file names, to be taken as typed.
+        numbered: the groups whose choices look like numbers.
+        positional: the key of a word that has none.
+        fallbacks: for a numbered group, the key that takes a number which is not a choice.
+    """
+
+    conf: Path
+    sections: Callable[[], Collection[str]]
+    paths: Sequence[str]
+    numbered: Sequence[str]
+    positional: str | None
+    fallbacks: Mapping[str, str]
+
+    def translate(self, words: list[str]) -> list[str]:
+        sweeping = bool({"-m", "--multirun"} & set(words))
+        flags: list[str] = []
+        settings: list[str] = []
+        for before, word in zip(["", *words], words, strict=False):
+            if word.startswith("-") or before in _FLAGS_WITH_A_VALUE:
+                flags.append(word)
+            else:
+                settings.append(self._quoted(self._keyed(word, words), sweeping))
+        return settings + flags  # argparse takes the settings only in one piece
+
+    def _keyed(self, word: str, words: list[str]) -> str:
+        is_setting = "=" in word or word.startswith("~")
+        if is_setting and not (self.positional and os.path.exists(os.path.expanduser(word))):
+            return word
+        taken = any(other.startswith(f"{self.positional}=") for other in words)
+        if self.positional is None or taken:
+            raise InputError(f"{word} needs a key: settings are written key=value. See --help.")
+        words.append(f"{self.positional}={word}")
+        return words[-1]
+
+    def _quoted(self, word: str, sweeping: bool) -> str:
+        """Hydra takes neither a number as a group's choice nor most paths unquoted."""
+        key, _, value = word.partition("=")
+        if not value or value[0] in "'\"" or value == "null":
+            return word
+        if key in self.numbered and "${" not in value:
+            parsed = OverridesParser.create().parse_override(word)
+            choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
+            names = [f"{one:g}" if isinstance(one, float) else str(one) for one in choices]
+            known = all((self.conf / key / f"{name}.yaml").exists() for name in names)
+            if key in self.fallbacks and not known and all(map(_is_number, names)):
+                return f"{self.fallbacks[key]}={value}"
+        elif key in self.paths or key in _FOLDERS:
+            if "${" in value and self._interpolates(value):
+                return word
+            if "${" in value and key in _FOLDERS:
+                raise InputError(f"{key}={value} names no setting. Choose a name without ${{.")
+            parts = value.split(",") if sweeping else [value]
+            names = [escape(os.path.expanduser(name)) for name in parts]
+        else:
+            return word
+        quoted = (QuotedString(name, Quote.single).with_quotes() for name in names)
+        return f"{key}={','.join(quoted)}"
+
+    def _interpolates(self, value: str) -> bool:
+        """``${seed}`` and ``${oc.env:HOME}`` do, unless a file is really called so."""
+        if os.path.exists(os.path.expanduser(value)):
+            return False
+        if "\\${" in value:  # the user has escaped it
+            return True
+        first = _INTERPOLATION.search(value)
+        if first is None:
+            return False
+        return bool(first[2]) or first[1].partition(".")[0] in ("hydra", "", *self.sections())
+
+
+def escape(text: str) -> str:
+    """So that OmegaConf takes ``text`` as it is."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", text) is not None
