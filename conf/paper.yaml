@@ -13,6 +13,7 @@ common:
   epochs_per_block: 50
   finetune_epochs: 50
   finetune_lr: 1.0
+  freeze_best: true
   val_every: 5
 
 # By model, or by schedule for the two ablations; then by noise and the number of frequencies.

@@ -1,4 +1,5 @@
-# ${tuned:key,value} is the value, or with recipe=paper the entry of paper.yaml for this run.
+# ${default:} is the library's default for that key and model. ${tuned:} is the same, or with
+# recipe=paper the entry of paper.yaml for this run. --cfg job --resolve shows the values.
 defaults:
   - common
   - freqs: "5"
@@ -7,6 +8,7 @@ defaults:
   - loading
   - schedule: single_stage
   - trainer: default
+  - callbacks: default
   - logger: csv
   - _self_
   - model: refinement
@@ -24,15 +26,15 @@ workers: null  # processes for the solver; null is one a core
 backend: auto  # of the solver: auto, numpy or cupy
 
 optim:
-  name: ${tuned:optimizer,muon}  # or adamw
-  lr: ${tuned:lr,3.0e-3}
-  weight_decay: ${tuned:weight_decay,0.05}
-  batch_size: ${tuned:batch_size,8}  # for each device
-  lr_shape: ${tuned:lr_shape,triangle}  # up, then down, in each stage; or steps
-  lr_decay: ${tuned:lr_decay,1.0}  # steps: the factor after every 2000 batches
-  augment: ${tuned:augment,true}  # mirror and turn the samples
-  area_weight: ${tuned:area_weight,true}  # weight a polar loss by the radius
-  target_blur: ${tuned:target_blur,0.0}  # Gaussian, in pixels, on the training targets only
+  name: ${tuned:optimizer}  # muon or adamw
+  lr: ${tuned:}
+  weight_decay: ${tuned:}
+  batch_size: ${tuned:}  # for each device
+  lr_shape: ${tuned:}  # up, then down, in each stage; or steps
+  lr_decay: ${tuned:}  # steps: the factor after every 2000 batches
+  augment: ${tuned:}  # mirror and turn the samples
+  area_weight: ${tuned:}  # weight a polar loss by the radius
+  target_blur: ${tuned:}  # Gaussian, in pixels, on the training targets only
 
 hydra:
   run:
@@ -44,13 +46,14 @@ hydra:
       == Groups ==
       model: refinement, fynet, parallel, fused, butterfly, guided
       freqs: 1, 2, 3, 4, 5 (the last N of nu = 1, 2, 4, 8, 16), or freqs.nu=[...]
-      noise: 0, 0.1, or noise.level=
+      noise: any level, such as 0 or 0.1
       schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
       data: published, appendix
       size: full, demo, miniature
-      experiment: noiseless, noisy, ablation, convergence, search, butterfly
+      experiment: noiseless, noisy, ablation, convergence, search, butterfly, optuna
       row: one row of the paper's main tables, as MODEL_FREQS, such as fused_3
-      logger: csv, wandb
+      callbacks: default, lr_monitor
+      logger: csv, wandb, tensorboard
       hydra/launcher: basic, joblib, slurm, submitit_local
     footer: |
       == Examples ==
@@ -58,4 +61,5 @@ hydra:
       python -m mfisnet.train model=parallel freqs=3 noise=0.1 recipe=paper
       python -m mfisnet.train -m model=fused,parallel freqs=3,5 noise=0,0.1
       python -m mfisnet.train experiment=ablation size=miniature
+      python -m mfisnet.train +callbacks.timer._target_=lightning.pytorch.callbacks.Timer
       python -m mfisnet.train resume=outputs/RUN

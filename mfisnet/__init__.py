@@ -5,13 +5,23 @@ first use, so that the classical methods and their worker processes never wait f
 """
 
 import importlib
+import os
 from typing import Any
+
+# OpenMP's threads spin for milliseconds while they wait for each other, which makes training many
+# times slower once other programs want the cores. It reads these settings when torch loads. GNU's
+# runtime may still spin for some microseconds, which keeps an idle machine fast.
+if "OMP_WAIT_POLICY" not in os.environ:
+    os.environ["OMP_WAIT_POLICY"] = "passive"
+    os.environ.setdefault("GOMP_SPINCOUNT", "1000")
 
 _HOMES = {
     "Butterfly": "networks.butterfly",
+    "Curriculum": "training.callbacks.curriculum",
     "FYNet": "networks.fynet",
     "Fused": "networks.fynet",
     "Guided": "networks.guided",
+    "InverseScatteringModule": "training.module",
     "Network": "networks.base",
     "PSNR": "training.metrics",
     "Parallel": "networks.fynet",
@@ -19,6 +29,7 @@ _HOMES = {
     "ReconstructionWarning": "reconstruction.results",
     "Refinement": "networks.refinement",
     "RelativeL2": "training.metrics",
+    "ScatteringDataModule": "training.datamodule",
     "add_noise": "data.noise",
     "load_model": "networks.checkpoints",
     "reconstruct_potential": "reconstruction.api",

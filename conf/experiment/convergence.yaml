@@ -2,6 +2,10 @@
 recipe: paper
 schedule:
   early_stopping: true
+  # Early stopping ends each stage long before these; the paper ran up to 260 epochs in all.
+  epochs: 1000
+  epochs_per_block: 1000
+  finetune_epochs: 1000
 hydra:
   mode: MULTIRUN
   sweeper:

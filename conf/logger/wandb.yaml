@@ -1,5 +1,5 @@
-# The CSV log is written too. Keys other than name go to Lightning's WandbLogger.
-name: wandb
+_target_: lightning.pytorch.loggers.WandbLogger
+name: wandb  # any other name becomes that of the run
 project: mfisnet
 entity: null
 group: null

@@ -5,5 +5,3 @@ defaults:
   - override /freqs: "1"
 model:
   name: fynet
-schedule:
-  epochs: ${tuned:epochs,8}

@@ -5,5 +5,5 @@ defaults:
   - override /schedule: blockwise
 model:
   name: refinement
-  block: fynet  # any network that reads one frequency
+  block: ${default:}  # any network that reads one frequency
   block_options: {}  # its arguments: +model.block_options.rank=4

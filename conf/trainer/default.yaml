@@ -5,4 +5,4 @@ strategy: null  # several devices always use ddp
 num_nodes: null  # torchrun decides
 precision: 32-true  # convolutions use bfloat16 by themselves where the hardware has it
 gradient_clip_val: null
-enable_progress_bar: false  # every epoch prints a line in any case
+enable_progress_bar: null  # null shows it on a terminal; every epoch prints a line in any case

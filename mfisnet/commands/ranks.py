@@ -8,6 +8,8 @@ from __future__ import annotations
 import datetime
 import logging
 import os
+import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,11 @@ import lightning
 import torch.distributed
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from lightning.pytorch.strategies import DDPStrategy
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from data_gen import InputError
-from data_gen.runtime import end_with_parent
+from data_gen.runtime import cli, end_with_parent
+
+from ..training.module import check_precision
 
 log = logging.getLogger(__name__)
 
@@ -63,26 +66,56 @@ def leave() -> None:
         torch.distributed.destroy_process_group()
 
 
-def trainer_options(asked: dict[str, Any]) -> dict[str, Any]:
-    """A new strategy for each stage, because DDP fixes which weights train when it wraps."""
+def trainer_options(asked: dict[str, Any], *plugins: Any) -> dict[str, Any]:
+    """The ``trainer`` section, completed for the processes that there are."""
+    asked = {"num_sanity_val_steps": 0, "enable_model_summary": False} | asked
+    if asked.get("enable_progress_bar") is None:
+        asked["enable_progress_bar"] = sys.stderr.isatty()
     if not torch.distributed.is_initialized():
-        return asked | {"plugins": [LightningEnvironment()], "strategy": "auto", "num_nodes": 1}
+        alone = {"strategy": "auto", "num_nodes": 1}
+        return asked | alone | {"plugins": [LightningEnvironment(), *plugins]}
     local = int(os.environ["LOCAL_WORLD_SIZE"])
-    devices = asked["devices"] if isinstance(asked["devices"], list) else local
+    devices = asked["devices"] if isinstance(asked.get("devices"), list) else local
     strategy = DDPStrategy(cluster_environment=TorchElasticEnvironment(), broadcast_buffers=False)
     nodes = torch.distributed.get_world_size() // local
-    return asked | {"strategy": strategy, "devices": devices, "num_nodes": nodes}
+    return asked | {
+        "strategy": strategy,
+        "devices": devices,
+        "num_nodes": nodes,
+        "plugins": [*plugins],
+    }
 
 
-def processes_to_start(asked: dict[str, Any]) -> int:
+def check_trainer(asked: dict[str, Any]) -> int:
     """How many ranks ``trainer.devices`` wants that torchrun has not started: 0, or 2 and more."""
-    if asked.get("num_nodes") not in (None, 1) and not torch.distributed.is_initialized():
+    started = torch.distributed.is_initialized() or TorchElasticEnvironment.detect()
+    if asked.get("num_nodes") not in (None, 1) and not started:
         raise InputError("trainer.num_nodes: start a run on several machines with torchrun.")
+
+    def attempt(options: dict[str, Any]) -> lightning.Trainer:
+        return lightning.Trainer(**trainer_options(options), logger=False)
+
+    quiet_lightning()
     try:
-        count = lightning.Trainer(**trainer_options(asked), logger=False).num_devices
-    except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"trainer: {error}") from error
-    return count if count > 1 and not torch.distributed.is_initialized() else 0
+        trainer = attempt(asked)
+    except Exception as error:  # Lightning's checks raise all kinds, and seldom name the argument
+        culprits = []
+        for key, value in asked.items():
+            try:
+                attempt({key: value})
+            except Exception:
+                culprits.append(f"trainer.{key}={value}")
+        raise InputError(f"{', '.join(culprits) or 'trainer'}: {error}") from error
+    check_precision(str(trainer.precision))
+    return trainer.num_devices if trainer.num_devices > 1 and not started else 0
+
+
+def quiet_lightning() -> None:
+    """Its banner and its advice are for those who build the Trainer themselves."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    for text in ("LeafSpec", "`srun` command", "`broadcast_buffers`", "logging interval"):
+        warnings.filterwarnings("ignore", f".*{text}")
 
 
 def start(count: int, folder: Path) -> None:
@@ -91,8 +124,9 @@ def start(count: int, folder: Path) -> None:
     from torch.distributed.elastic.multiprocessing.errors import ChildFailedError
 
     launch = ["--standalone", "--local-addr=127.0.0.1", f"--nproc-per-node={count}"]
+    own = ["--config-dir", str(cli.own_folder())] if cli.own_folder() else []
     try:
-        run.run(run.parse_args([*launch, "-m", "mfisnet.train", f"resume={folder}"]))
+        run.run(run.parse_args([*launch, "-m", "mfisnet.train", f"resume={folder}", *own]))
     except ChildFailedError as error:
         raise InputError(
             f"A rank stopped; its message is above. Continue with resume={folder}."

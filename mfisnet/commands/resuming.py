@@ -5,14 +5,22 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+import yaml
 
 from data_gen import InputError
 from data_gen.runtime import cli
 
 _MOVABLE = (
-    *("resume", "workers", "backend", "logger", "trainer.accelerator", "trainer.devices"),
-    *("trainer.strategy", "trainer.num_nodes", "trainer.enable_progress_bar"),
+    *(
+        "resume",
+        "workers",
+        "backend",
+        "logger",
+        "callbacks",
+        "trainer.accelerator",
+        "trainer.devices",
+    ),
+    *("trainer.strategy", "trainer.num_nodes", "trainer.enable_progress_bar", "trainer.max_time"),
     *("data.root", "data.memory_gb", "data.loader_workers"),
 )
 """Settings that may change when a run resumes."""
@@ -24,13 +32,17 @@ def _is_movable(key: str) -> bool:
 
 def read_config(folder: Path) -> dict[str, Any]:
     path = folder / "config.yaml"
-    stored = OmegaConf.load(path) if path.is_file() else None
-    if not isinstance(stored, DictConfig) or "schedule" not in stored:
+    try:
+        stored = yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML: {error}") from error
+    if not isinstance(stored, dict) or "schedule" not in stored:
         raise InputError(
             f"{folder} is not the folder of a training run: it has no such config.yaml."
         )
-    values: Any = OmegaConf.to_container(stored)
-    return values
+    stored.setdefault("callbacks", {})  # the first release had neither of these
+    stored["schedule"].setdefault("freeze_best", False)
+    return stored
 
 
 def run_folder(resume: str) -> Path:
@@ -45,12 +57,8 @@ def resumed_config(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     before, now = dict(cli.flatten(stored)), dict(cli.flatten(given))
     for override in set(given["command"]["overrides"]) - set(stored["command"]["overrides"]):
         key = cli.override_key(override)
-        section, _, name = key.partition(".")
         if _is_movable(key):
-            if name:
-                stored[section][name] = given[section][name]
-            else:
-                stored[section] = given[section]
+            _copy(given, stored, key.split("."))
             continue
         where = key if key in now else f"command.choices.{key}"
         if before.get(where) != now.get(where):
@@ -58,13 +66,31 @@ def resumed_config(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     return stored | {"resume": str(folder)}
 
 
-def require_same_run(folder: Path, values: dict[str, Any]) -> None:
-    """A job that finds its own config in its folder continues; any other is refused."""
-    if (folder / "config.yaml").exists():
-        before = dict(cli.flatten(read_config(folder)))
-        for key, value in cli.flatten(values):
-            if not (_is_movable(key) or key.startswith("command.")) and before.get(key) != value:
-                raise _differs(folder, key, before.get(key), value)
+def _copy(source: dict[str, Any], target: dict[str, Any], path: list[str]) -> None:
+    if path[0] not in source:
+        target.pop(path[0], None)
+    elif len(path) > 1 and isinstance(target.get(path[0]), dict):
+        _copy(source[path[0]], target[path[0]], path[1:])
+    else:
+        target[path[0]] = source[path[0]]
+
+
+def continued(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """A job that finds its own config in its folder continues; any other is refused.
+
+    Settings that did not exist when the run began keep the behaviour that it had.
+    """
+    if not (folder / "config.yaml").exists():
+        return values
+    stored, typed = read_config(folder), set(map(cli.override_key, values["command"]["overrides"]))
+    before = dict(cli.flatten(stored))
+    if "schedule.freeze_best" not in typed:
+        values["schedule"]["freeze_best"] = stored["schedule"]["freeze_best"]
+    for key, value in cli.flatten(values):
+        free = _is_movable(key) or key.startswith("command.") or not (key in before or key in typed)
+        if not free and before.get(key) != value:
+            raise _differs(folder, key, before.get(key), value)
+    return values
 
 
 def _differs(folder: Path, key: str, before: Any, now: Any) -> InputError:

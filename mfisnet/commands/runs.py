@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-from omegaconf import OmegaConf
+import yaml
 
 from data_gen import InputError
 from data_gen.runtime import remove_abandoned, write_bytes
 
 
 def write_config(folder: Path, values: dict[str, Any]) -> None:
-    write_bytes(folder / "config.yaml", OmegaConf.to_yaml(values).encode())
+    write_bytes(folder / "config.yaml", yaml.safe_dump(values, sort_keys=False).encode())
 
 
 @contextlib.contextmanager

@@ -4,38 +4,42 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import json
 import logging
+import math
 import shutil
-import warnings
 from pathlib import Path
 from typing import Any
 
 import lightning
 import torch
 from hydra.core.hydra_config import HydraConfig
+from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import DictConfig
 
-from data_gen import InputError, Split
-from data_gen.runtime import cli, worker_count, write_json
+from data_gen import InputError
+from data_gen.runtime import cli, write_json
 
 from ..data import datasets
 from ..networks import Network
 from ..networks.checkpoints import load_weights, read_checkpoint
-from ..physics.misfit import refuse_inverse_crime
 from ..reporting import scoring
-from ..training.callbacks import Checkpoints, Progress, Report, StageControl, StopOnNaN
-from ..training.data import ScatteringData
-from ..training.module import InverseModule
-from . import ranks, resuming, runs
-from .tracking import tracking
+from ..training.callbacks.checkpoints import RunCheckpointIO, RunCheckpoints
+from ..training.callbacks.curriculum import Curriculum
+from ..training.callbacks.display import EpochLines, RunBar
+from ..training.callbacks.guards import StopOnNaN
+from ..training.datamodule import ScatteringDataModule
+from ..training.module import InverseScatteringModule
+from . import own_networks, plugins, ranks, resuming, runs
 from .training_config import Training
 
 log = logging.getLogger(__name__)
 
 
-def train(config: DictConfig) -> None:
-    """Train or resume, then test the best checkpoint."""
-    _quiet_lightning()
+def train(config: DictConfig) -> float:
+    """Train or resume, and test the best checkpoint. Return its validation error, for sweepers."""
+    ranks.quiet_lightning()
     torch.set_flush_denormal(True)
     hydra = HydraConfig.get()
     fresh, rank = Path(hydra.runtime.output_dir), ranks.join()
@@ -48,137 +52,127 @@ def train(config: DictConfig) -> None:
         else:
             folder = resuming.run_folder(str(config.resume))
             values = resuming.resumed_config(folder, values)
-        _train_in(folder, values, rank)
+        return _train_in(folder, values, first=rank[0] == 0)
     finally:
         ranks.leave()
         with contextlib.suppress(OSError):
             fresh.rmdir()  # only if it is empty: the job was refused, or ran elsewhere
 
 
-def _train_in(folder: Path, values: dict[str, Any], rank: tuple[int, int]) -> None:
+def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
+    own_networks.register_all()
+    values["model"]["name"] = own_networks.register(values["model"])
     settings = cli.build(Training, {k: v for k, v in values.items() if k != "command"}, "")
     typed = set(map(cli.override_key, values["command"]["overrides"]))
     datasets.adopt_settings(settings.data, typed)
     settings.check()
     values |= {"data": dataclasses.asdict(settings.data), "resume": None}
-    processes, first = ranks.processes_to_start(settings.trainer), rank[0] == 0
     with contextlib.ExitStack() as stack:
+        values = ranks.from_first(resuming.continued(folder, values) if first else None)
+        settings.schedule.freeze_best = values["schedule"]["freeze_best"]
         if first:
-            resuming.require_same_run(folder, values)
             stack.enter_context(runs.exclusive(folder))
             runs.write_config(folder, values)
             log.info("Run folder: %s", folder)
             for key in sorted(typed & settings.schedule.unused_keys()):
                 log.warning("%s has no effect with schedule=%s.", key, settings.schedule.name)
-            work = {"workers": settings.workers, "backend": settings.backend}
-            datasets.complete(settings.data, settings.nu, list(settings.data.counts), **work)
-        if processes:
-            stack.close()
-            return ranks.start(processes, folder)
-        ranks.from_first(None)
-        splits = {
-            n: datasets.open_split(settings.data, n, settings.nu, typed)
-            for n in settings.data.counts
-        }
-        network = _network(settings, splits, rank[1])
-        loggers = stack.enter_context(tracking(folder, values)) if first else []
-        extra = {
-            "config": values,
-            "num_samples": len(splits["train"]),
-            "fingerprints": {name: split.fingerprint for name, split in splits.items()},
-        }
-        data = ScatteringData(
-            splits,
-            network,
-            (settings.data, settings.noise, settings.optim),
-            settings.seed,
-            folder / "cache",
-            rank,
-        )
-        progress = _fit(folder / "checkpoints", settings, data, extra, loggers)
+        data = _data(settings, typed, folder)
         if first:
-            shutil.rmtree(data.cache, ignore_errors=True)
-            load_weights(network, read_checkpoint(folder))
-            _test(folder, settings, network, splits, progress, values, loggers)
-    return None
+            data.prepare_data()
+        if processes := ranks.check_trainer(settings.trainer):
+            stack.close()
+            ranks.start(processes, folder)
+            return _validation_error(folder)
+        ranks.from_first(None)
+        data.setup()
+        torch.manual_seed(settings.seed)
+        network = settings.network(data.splits["train"].grid_size)
+        loggers = stack.enter_context(plugins.loggers(folder, values, first))
+        curriculum = _fit(folder, settings, network, data, values, loggers)
+        if first:
+            _test(folder, settings, data, curriculum, values, loggers)
+    return curriculum.progress.best
 
 
-def _network(settings: Training, splits: dict[str, Split], world: int) -> Network:
-    sizes = {name: (split.grid_size, split.angles) for name, split in splits.items()}
-    if len({size for pair in sizes.values() for size in pair}) > 1:
-        raise InputError(
-            f"Networks need one grid size, and as many angles; found (grid, angles) {sizes}."
-        )
-    if len(splits["val"]) < world:
-        raise InputError(
-            f"{world} processes need as many validation samples; found {len(splits['val'])}."
-        )
-    torch.manual_seed(settings.seed)
-    network = settings.network(splits["train"].grid_size)
-    network.backend = settings.backend
-    network.workers = max(1, worker_count(settings.workers) // world)
-    if network.uses_physics and splits["train"].manifest:
-        refuse_inverse_crime(settings.data)
-    return network
+def _data(settings: Training, typed: set[str], folder: Path) -> ScatteringDataModule:
+    data = ScatteringDataModule(
+        nu=settings.nu,
+        noise=dataclasses.asdict(settings.noise),
+        seed=settings.seed,
+        workers=settings.workers,
+        backend=settings.backend,
+    )
+    data.source, data.typed, data.cache = settings.data, typed, folder / "cache"
+    return data
 
 
 def _fit(
     folder: Path,
     settings: Training,
-    data: ScatteringData,
-    extra: dict[str, Any],
+    network: Network,
+    data: ScatteringDataModule,
+    values: dict[str, Any],
     loggers: list[Any],
-) -> Progress:
-    """One ``Trainer.fit`` for each stage that is left."""
-    network, progress, optimizer = data.network, Progress(), None
-    if ranks.from_first((folder / "last.ckpt").exists()):
-        last = read_checkpoint(folder / "last.ckpt")
-        if last["fingerprints"] != extra["fingerprints"]:
+) -> Curriculum:
+    extra = {
+        "config": values,
+        "num_samples": len(data.splits["train"]),
+        "fingerprints": {name: split.fingerprint for name, split in data.splits.items()},
+    }
+    last = folder / "checkpoints" / "last.ckpt"
+    if resumes := ranks.from_first(last.exists()):
+        stored = read_checkpoint(last)
+        if stored["fingerprints"] != extra["fingerprints"]:
             raise InputError(f"{settings.data.folder} is not the dataset that this run began with.")
-        load_weights(network, last)
-        progress, optimizer = Progress(**last["progress"]), last["optimizer"]
-        log.info("Resuming after %d epochs.", len(progress.history))
+        log.info("Resuming after %d epochs.", len(stored["progress"]["history"]))
+        del stored
     elif settings.start_from is not None:
         load_weights(network, read_checkpoint(settings.start_from))
-    else:
-        data.calibrate()
-    data.position = lambda: (progress.stage, progress.epoch)
-    module = InverseModule(network, settings.optim)
-    checkpoints = Checkpoints(folder, progress, extra, optimizer)
-    for stage in settings.schedule.stages(network)[progress.stage :]:
-        control = StageControl(stage, progress, (settings.schedule, settings.optim), settings.seed)
-        trainer = lightning.Trainer(
-            **ranks.trainer_options(settings.trainer),
-            max_epochs=stage.epochs - progress.epoch,
-            callbacks=[control, StopOnNaN(progress), checkpoints, Report(progress, loggers)],
-            logger=False,
-            enable_checkpointing=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-            use_distributed_sampler=False,
-            reload_dataloaders_every_n_epochs=1,
-        )
-        if stage.warm and not progress.epoch:
-            network.warm_start(stage.blocks[0])
-        module.enter(stage)
-        module.to(trainer.strategy.root_device).eval()
-        data.enter(stage)
-        trainer.fit(module.train(), datamodule=data)
-        module.to(trainer.strategy.root_device)  # Lightning leaves it on the CPU
+    module = InverseScatteringModule(network, **dataclasses.asdict(settings.optim))
+    curriculum, others = plugins.callbacks(settings.callbacks, settings.schedule)
+    options = ranks.trainer_options(settings.trainer, RunCheckpointIO(module, curriculum))
+    ours = [StopOnNaN(curriculum), EpochLines(curriculum)]
+    if any(isinstance(callback, ProgressBar) for callback in others):
+        options["enable_progress_bar"] = True
+    elif options["enable_progress_bar"]:
+        ours.append(RunBar(curriculum))
+    for callback in others:
+        if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
+            callback.dirpath = str(folder / "checkpoints" / "more")
+    try:
+        lightning.Trainer(
+            **{"default_root_dir": folder} | options,
+            max_epochs=-1,
+            callbacks=[curriculum, *ours, *others, RunCheckpoints(last.parent, curriculum, extra)],
+            logger=loggers,
+        ).fit(module, datamodule=data, ckpt_path=last if resumes else None)
+    except MisconfigurationException as error:
+        raise InputError(str(error)) from error
     ranks.require_agreement(network)
-    return progress
+    return curriculum
 
 
 def _test(
     folder: Path,
     settings: Training,
-    network: Network,
-    splits: dict[str, Split],
-    progress: Progress,
+    data: ScatteringDataModule,
+    curriculum: Curriculum,
     values: dict[str, Any],
     loggers: list[Any],
 ) -> None:
     """One process tests, so that each sample counts once."""
+    splits, progress = data.splits, curriculum.progress
+    if curriculum.finished:
+        shutil.rmtree(folder / "cache", ignore_errors=True)
+    else:
+        log.warning("A callback or a time limit stopped the run. Continue with resume=%s", folder)
+        if math.isinf(progress.best):
+            return
+    network = settings.network(splits["train"].grid_size)
+    load_weights(network, read_checkpoint(folder))
+    network.backend, network.workers = data.backend, data.workers
+    if torch.cuda.is_available() and settings.trainer.get("accelerator") != "cpu":
+        network.cuda()
     method = scoring.NetworkMethod(network, splits["test"], settings.noise)
     metrics = scoring.score(method, folder / "predictions.png")
     metrics["val"] = {"rel_l2_mean": progress.best, "num_samples": len(splits["val"])}
@@ -188,9 +182,12 @@ def _test(
         "early_stopping": settings.schedule.early_stopping,
         "recipe": settings.recipe,
         "start_from": settings.start_from,
+        "clean_share": settings.noise.clean_share,
+        "finished": curriculum.finished,
         "num_samples": len(splits["train"]),
         "epochs": len(progress.history),
         "seconds": progress.seconds,
+        "cpu_seconds": progress.cpu_seconds,
         "parameters": sum(weight.numel() for weight in network.parameters()),
         "history": progress.history,
     }
@@ -198,17 +195,16 @@ def _test(
     write_json(folder / "metrics.json", metrics)
     log.info("Predicting the training mean: %.4f", metrics["mean_baseline"]["rel_l2_mean"])
     scoring.announce(metrics, folder)
+    scores = {f"test/{key}": value for key, value in metrics["test"].items()}
     for logger in loggers:
-        scores = {f"test/{key}": value for key, value in metrics["test"].items()}
-        logger.log_metrics(scores, step=len(progress.history))
+        logger.log_metrics(
+            scores | {"test/rel_l2": scores["test/rel_l2_mean"]}, step=progress.steps
+        )
         if hasattr(logger, "log_image"):
             logger.log_image("predictions", [str(folder / "predictions.png")])
         logger.save()
 
 
-def _quiet_lightning() -> None:
-    """It would repeat its banner and its advice at every stage."""
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    for text in ("does not have many workers", "LeafSpec", "`srun` command", "`broadcast_buffers`"):
-        warnings.filterwarnings("ignore", f".*{text}")
+def _validation_error(folder: Path) -> float:
+    path = folder / "metrics.json"
+    return json.loads(path.read_text())["val"]["rel_l2_mean"] if path.exists() else math.inf

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 import math
+import typing
 from dataclasses import dataclass
 from typing import Any
 
 import lightning
 import torch
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from data_gen import InputError
 from data_gen.dataset import frequencies
@@ -23,14 +23,23 @@ from ..networks import Network
 from ..networks.checkpoints import build_network, find_checkpoint
 from ..training.optimizer import Optim
 from ..training.schedule import Schedule
+from . import own_networks, plugins, ranks
 
-_OURS = {
-    *("max_epochs", "max_steps", "max_time", "logger", "callbacks", "enable_checkpointing"),
-    *("check_val_every_n_epoch", "val_check_interval", "limit_val_batches", "fast_dev_run"),
-    *("plugins", "use_distributed_sampler", "num_sanity_val_steps"),
-    *("reload_dataloaders_every_n_epochs", "enable_model_summary"),
+_REFUSED = {
+    "schedule.* has the epochs": ("max_epochs", "max_steps", "fast_dev_run"),
+    "schedule.val_every and data.val decide on validation": (
+        *("check_val_every_n_epoch", "val_check_interval", "limit_val_batches", "overfit_batches"),
+    ),
+    "data.test has the number of test samples": ("limit_test_batches", "limit_predict_batches"),
+    "use the group of that name": ("logger", "callbacks"),
+    "a run keeps its checkpoints and logs in its folder": (
+        *("enable_checkpointing", "barebones", "plugins", "model_registry"),
+    ),
+    "the DataModule shares out the samples": (
+        *("use_distributed_sampler", "reload_dataloaders_every_n_epochs"),
+    ),
 }
-"""Arguments of the Trainer that the schedule and the launch decide."""
+"""Arguments of the Trainer that the command decides, by the reason that a user is given."""
 
 
 @dataclass
@@ -42,6 +51,7 @@ class Training:
     data: Source
     schedule: Schedule
     trainer: dict[str, Any]
+    callbacks: dict[str, Any]
     logger: dict[str, Any]
     model: dict[str, Any]
     optim: Optim
@@ -57,8 +67,8 @@ class Training:
         return frequencies(self.freqs["nu"])
 
     def network(self, grid_size: int) -> Network:
-        options = dict(self.model)
-        return build_network(options.pop("name"), self.nu, grid_size, options)
+        options = {k: v for k, v in self.model.items() if k not in ("name", "_target_")}
+        return build_network(own_networks.register(self.model), self.nu, grid_size, options)
 
     def check(self) -> None:
         for section in (self.data, self.noise, self.optim):
@@ -72,18 +82,19 @@ class Training:
         get_backend(self.backend)
         if self.start_from is not None and self.resume is None:
             find_checkpoint(self.start_from)
-        for key in self.trainer:
-            if key in _OURS or key not in inspect.signature(lightning.Trainer).parameters:
-                raise InputError(f"trainer.{key} cannot be set; schedule.* has the epochs.")
-        if self.trainer.get("strategy") not in (None, "auto", "ddp"):
-            raise InputError(
-                f"trainer.strategy={self.trainer['strategy']} cannot be used; ddp can."
-            )
+        _check_trainer(self.trainer)
         if self.data.root is None:
             check_wavenumber(math.tau * self.nu[-1], self.data.grid_size)
         with torch.device("meta"):
             network = self.network(self.data.grid_size)
+        if self.schedule.name not in network.schedules:
+            raise InputError(
+                f"model={network.name} cannot train with schedule={self.schedule.name}; use "
+                f"{' or '.join(network.schedules)}."
+            )
         self.schedule.stages(network)
+        plugins.callbacks(self.callbacks, self.schedule)
+        plugins.logger_class(self.logger)
         if self.noise.redraw and network.uses_physics:
             raise InputError(
                 f"model={network.name} runs its physics once, so noise.redraw cannot apply."
@@ -93,39 +104,32 @@ class Training:
         require_memory(28 * count, f"Training {count:,} weights", "Choose a smaller model.")
 
 
+def _check_trainer(options: dict[str, Any]) -> None:
+    known = inspect.signature(lightning.Trainer).parameters
+    for key, value in options.items():
+        if key not in known:
+            raise InputError(f"trainer.{key} is not an argument of Lightning's Trainer.")
+        for reason, keys in _REFUSED.items():
+            if key in keys:
+                raise InputError(f"trainer.{key} cannot be set; {reason}.")
+        # Lightning meets a value of the wrong type only when it first uses it.
+        kinds = set(typing.get_args(known[key].annotation) or [known[key].annotation])
+        kinds |= {int} if kinds & {float, bool} else set()
+        if kinds <= {int, float, bool, type(None)} and type(value) not in kinds:
+            expected = (
+                "true or false" if bool in kinds else "a number" if float in kinds else "an integer"
+            )
+            raise InputError(f"trainer.{key} must be {expected}; found {value}.")
+    if options.get("strategy") not in (None, "auto", "ddp"):
+        raise InputError(f"trainer.strategy={options['strategy']} cannot be used; ddp can.")
+    for key in ("limit_train_batches", "accumulate_grad_batches"):
+        if options.get(key) is not None and not options[key] > 0:
+            raise InputError(f"trainer.{key} must be positive; found {options[key]}.")
+    if options.get("gradient_clip_algorithm") not in (None, "norm", "value"):
+        raise InputError("trainer.gradient_clip_algorithm must be norm or value.")
+    ranks.check_trainer(options)
+
+
 def check_job(config: DictConfig) -> None:
     if config.resume is None:
         cli.build(Training, config, "").check()
-
-
-def register_resolvers() -> None:
-    OmegaConf.register_new_resolver("tuned", _tuned, replace=True)
-
-
-@functools.cache
-def _tables() -> dict[str, Any]:
-    tables = OmegaConf.load(cli.CONF / "paper.yaml")
-    assert isinstance(tables, DictConfig)
-    return cli.plain(tables)
-
-
-def _table(model: str, schedule: str) -> dict[str, Any]:
-    if "columns" not in _tables().get(model, {}):
-        raise InputError(f"The paper has no recipe for model={model}. Use recipe=fast.")
-    return _tables()[schedule if model == "refinement" and schedule in _tables() else model]
-
-
-def _tuned(key: str, default: Any, *, _root_: DictConfig) -> Any:
-    if _root_.recipe == "fast":
-        return default
-    if _root_.recipe != "paper":
-        raise InputError(f"recipe={_root_.recipe} is unknown; use fast or paper.")
-    table, count = _table(_root_.model.name, _root_.schedule.name), len(_root_.freqs.nu)
-    rows = table.get("noisy" if _root_.noise.level else "clean", table["clean"])
-    if count not in rows:
-        raise InputError(
-            f"The paper has model={_root_.model.name} at freqs={', '.join(map(str, rows))}, not "
-            f"{count}. Use one of those, or recipe=fast."
-        )
-    row = dict(zip(table["columns"], rows[count], strict=True))
-    return (_tables()["common"] | table.get("fixed", {}) | row).get(key, default)

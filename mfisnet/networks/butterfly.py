@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -53,6 +54,7 @@ class Butterfly(Network, name="butterfly"):
     """
 
     coordinates = CARTESIAN
+    training_defaults: ClassVar = {"optim": {"name": "adamw", "lr": 2e-3, "batch_size": 16}}
     order: Tensor
     inverse_order: Tensor
     data_statistics: Tensor

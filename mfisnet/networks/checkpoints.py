@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from data_gen import InputError
@@ -21,6 +22,8 @@ from .base import Network, network_class
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "weights"
+_NOT_STORED = "<not stored>"
+"""Stands for an option that is code, such as a function that builds a block."""
 
 
 def build_network(
@@ -48,16 +51,35 @@ def save_checkpoint(
     }
     if half:
         weights |= {key: weights[key].half() for key, _ in network.named_parameters()}
+    write_checkpoint(path, describe(network) | {"state_dict": weights} | extra)
+
+
+def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
+    buffer = io.BytesIO()
+    torch.save(content, buffer)
+    write_bytes(path, buffer.getbuffer())
+
+
+def describe(network: Network) -> dict[str, Any]:
+    """What a checkpoint needs, beside the ``state_dict``, to build the network again."""
     description = {
         "name": network.name,
-        "nu": list(network.nu),
+        "nu": network.nu,
         "grid_size": network.grid_size,
         "options": network.options,
     }
-    buffer = io.BytesIO()
-    content = {"format_version": FORMAT_VERSION, "network": description, "state_dict": weights}
-    torch.save(content | extra, buffer)
-    write_bytes(path, buffer.getbuffer())
+    return {"format_version": FORMAT_VERSION, "network": plain(description)}
+
+
+def plain(value: Any) -> Any:
+    """``value`` in the types that load with ``weights_only=True``."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if value is None or isinstance(value, bool | int | float | str | torch.Tensor):
+        return value
+    return [plain(item) for item in value] if isinstance(value, Sequence) else _NOT_STORED
 
 
 def find_checkpoint(source: str | Path) -> Path:
@@ -80,7 +102,11 @@ def find_checkpoint(source: str | Path) -> Path:
 def read_checkpoint(source: str | Path) -> dict[str, Any]:
     path = find_checkpoint(source)
     try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
+        stream = io.BytesIO(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened now: {error.strerror}.") from error
+    try:
+        content = torch.load(stream, map_location="cpu", weights_only=True)
     except Exception as error:  # a damaged pickle can raise nearly anything
         raise InputError(
             f"{path} is damaged, or holds more than tensors and plain values "
@@ -99,7 +125,11 @@ def load_weights(network: Network, content: Mapping[str, Any]) -> None:
     try:
         if (stored["name"], tuple(stored["nu"])) != (network.name, network.nu):
             raise RuntimeError("another network")
-        network.load_state_dict(content["state_dict"])
+        weights = content["state_dict"]
+        if "pytorch-lightning_version" in content:  # a user's module may hold more than the network
+            weights = {key: weights[key] for key in network.state_dict() if key in weights}
+        network.load_state_dict(weights)
+        network.calibrated = True
     except RuntimeError as error:
         raise InputError(
             f"The checkpoint's weights, for {stored}, do not fit {network.name} with "
@@ -113,6 +143,11 @@ def load_model(path: str | Path) -> Network:
     It is on the CPU, in evaluation mode.
     """
     content = read_checkpoint(path)
+    if not content["network"]["name"] or _NOT_STORED in content["network"]["options"].values():
+        raise InputError(
+            f"The network in {path} was built from code that has no registered name. Build it "
+            "again, and use InverseScatteringModule.load_from_checkpoint(path, network=network)."
+        )
     with torch.random.fork_rng(devices=[]):
         network = build_network(**content["network"])
     load_weights(network, content)

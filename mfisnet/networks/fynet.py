@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -11,6 +12,9 @@ from data_gen import InputError
 
 from .base import Network
 from .layers import Adjoint, Filter
+
+KERNEL_1D, CHANNELS_1D, KERNEL_2D, CHANNELS_2D, PATCH = 32, 64, 3, 48, 4
+"""The default layers, chosen for the lowest validation error in a given time on a CPU."""
 
 
 class _AdjointsAndFilter(Network):
@@ -31,11 +35,11 @@ class _AdjointsAndFilter(Network):
         nu: Sequence[float],
         grid_size: int = 192,
         *,
-        kernel_1d: int = 32,
-        channels_1d: int = 64,
-        kernel_2d: int = 3,
-        channels_2d: int = 48,
-        patch: int = 4,
+        kernel_1d: int = KERNEL_1D,
+        channels_1d: int = CHANNELS_1D,
+        kernel_2d: int = KERNEL_2D,
+        channels_2d: int = CHANNELS_2D,
+        patch: int = PATCH,
         as_published: bool = False,
     ) -> None:
         super().__init__(
@@ -70,13 +74,19 @@ class Parallel(_AdjointsAndFilter, name="parallel"):
 
 
 class Fused(_AdjointsAndFilter, name="fused"):
-    """MFISNet-Fused: one wide 1D stack over all frequencies."""
+    """MFISNet-Fused: one wide 1D stack over all frequencies.
+
+    Its width is ``channels_1d`` for each frequency. The command's ``model=fused`` narrows that to
+    the paper's 24, which at five frequencies has 2.9 M weights where this default has 9.9 M.
+    """
 
     fused = True
 
 
 class FYNet(_AdjointsAndFilter, name="fynet"):
     """One frequency: (batch, 1, m, h) -> (batch, θ, ρ)."""
+
+    training_defaults: ClassVar = {"schedule": {"epochs": 8}}
 
     def __init__(self, nu: Sequence[float], grid_size: int = 192, **options: int | bool) -> None:
         if len(nu) != 1:

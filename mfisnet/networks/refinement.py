@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from ..data.coordinates import POLAR
 from .base import Network, network_class
-from .fynet import FYNet
+from .fynet import CHANNELS_1D, CHANNELS_2D, KERNEL_1D, KERNEL_2D, PATCH, FYNet
 from .layers import Filter
 
 
@@ -45,11 +45,11 @@ class Refinement(Network, name="refinement"):
         *,
         block: str | Callable[..., nn.Module] = "fynet",
         block_options: Mapping[str, Any] | None = None,
-        kernel_1d: int = 32,
-        channels_1d: int = 64,
-        kernel_2d: int = 3,
-        channels_2d: int = 48,
-        patch: int = 4,
+        kernel_1d: int = KERNEL_1D,
+        channels_1d: int = CHANNELS_1D,
+        kernel_2d: int = KERNEL_2D,
+        channels_2d: int = CHANNELS_2D,
+        patch: int = PATCH,
         as_published: bool = False,
     ) -> None:
         sizes = {

@@ -2,35 +2,40 @@
 
 from __future__ import annotations
 
+import numpy as np
 import torch
 import torchmetrics
 from torch import Tensor
+from torchmetrics.utilities import dim_zero_cat
 
 
 class _PerSample(torchmetrics.Metric):
+    """Keeps each sample's value, and sums on the host: Apple's GPUs have no float64."""
+
     full_state_update = False
-    moments: Tensor
+    per_sample_values: list[Tensor]
 
     def __init__(self, sync_on_compute: bool = True) -> None:
         super().__init__(sync_on_compute=sync_on_compute)
-        self.add_state("moments", torch.zeros(3, dtype=torch.float64), dist_reduce_fx="sum")
+        self.add_state("per_sample_values", [], dist_reduce_fx="cat")
 
     def per_sample(self, estimate: Tensor, truth: Tensor) -> Tensor:
         raise NotImplementedError
 
     def update(self, estimate: Tensor, truth: Tensor) -> None:
         """Both are (sample, y, x)."""
-        values = self.per_sample(estimate.flatten(1).double(), truth.flatten(1).double())
-        self.moments += torch.stack([values**power for power in range(3)]).sum(1).to(self.moments)
+        dtype = torch.promote_types(torch.result_type(estimate, truth), torch.float32)
+        pair = (images.detach().flatten(1).to(dtype) for images in (estimate, truth))
+        self.per_sample_values.append(self.per_sample(*pair).to(self.device))
 
     def compute(self) -> dict[str, Tensor]:
-        count, total, squares = self.moments.clone()
-        mean = total / count
-        return {
-            "mean": mean,
-            "std": (squares / count - mean**2).clamp(min=0).sqrt(),
-            "count": count,
-        }
+        """The ``mean``, ``std`` and ``count`` of the samples so far."""
+        kept = self.per_sample_values
+        values = dim_zero_cat(kept) if len(kept) else torch.full((1,), torch.nan)
+        host = values.cpu().numpy().astype(np.float64)
+        with np.errstate(invalid="ignore"):
+            summary = {"mean": host.mean(), "std": host.std(), "count": len(kept) and len(host)}
+        return {key: values.new_tensor(float(value)) for key, value in summary.items()}
 
 
 class RelativeL2(_PerSample):
@@ -39,7 +44,7 @@ class RelativeL2(_PerSample):
     higher_is_better = False
 
     def per_sample(self, estimate: Tensor, truth: Tensor) -> Tensor:
-        return (estimate - truth).norm(dim=1) / truth.norm(dim=1)
+        return ((estimate - truth).square().sum(1) / truth.square().sum(1)).sqrt()
 
 
 class PSNR(_PerSample):

@@ -14,6 +14,20 @@ from data_gen import InputError
 
 from ..networks.layers import has_bfloat16
 
+_WARM_UP = 0.05
+"""The share of a stage over which the rate rises: fresh moments make the first steps unreliable."""
+_DECAY_STEPS = 2000
+"""Batches between two factors of ``lr_decay``, as in the paper's butterfly baseline."""
+_MOMENTUM = 0.95
+"""Muon's, with Nesterov's look ahead, as its authors recommend."""
+_ADAM_RATES = (0.1, 0.01)
+"""1 − β for biases. The second moment forgets faster than Adam's usual, as stages are short."""
+_KERNEL_STEP, _SPECTRAL_STEP = 0.2, 2 / 3
+"""The root mean square of an update, over the rate. The first is about Adam's, so that one rate
+serves both; spectral weights start larger, and take a step in proportion."""
+_QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 5
+"""Jordan et al.'s a x + b x³ + c x⁵, steep at 0: five rounds bring singular values near 1."""
+
 
 @dataclass
 class Optim:
@@ -21,7 +35,7 @@ class Optim:
 
     name: str = "muon"
     lr: float = 3e-3
-    weight_decay: float = 0.01
+    weight_decay: float = 0.05
     batch_size: int = 8
     lr_shape: str = "triangle"
     lr_decay: float = 1.0
@@ -39,17 +53,19 @@ class Optim:
         if self.weight_decay < 0 or self.target_blur < 0:
             raise InputError("optim.weight_decay and optim.target_blur must not be negative.")
 
-    def build(self, parameters: Iterable[Tensor]) -> torch.optim.Optimizer:
+    def build(self, parameters: Iterable[Tensor], fused: bool = True) -> torch.optim.Optimizer:
         if self.name == "muon":
             return Muon(parameters, self.lr, self.weight_decay)
-        return torch.optim.AdamW(parameters, self.lr, weight_decay=self.weight_decay, fused=True)
+        return torch.optim.AdamW(parameters, self.lr, weight_decay=self.weight_decay, fused=fused)
 
-    def rate(self, step: int, steps: int) -> float:
-        """The rate at a stage's ``step``, from 0. It has no state to lose on resuming."""
+    def shape(self, step: int, steps: float) -> float:
+        """The share of ``lr`` at ``step`` of a stage. It has no state to lose on resuming."""
         if self.lr_shape == "steps":
-            return self.lr * self.lr_decay ** (step // 2000)
+            return self.lr_decay ** (step // _DECAY_STEPS)
+        if math.isinf(steps):
+            return 1.0
         done = (step + 0.5) / steps
-        return self.lr * min(done / 0.05, (1 - done) / 0.95)
+        return max(0.0, min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP)))
 
 
 class Muon(torch.optim.Optimizer):
@@ -80,14 +96,15 @@ class Muon(torch.optim.Optimizer):
                 state["square"] = torch.zeros_like(gradient)
         state["count"] += 1
         if gradient.ndim < 3:
-            mean = state["momentum"].lerp_(gradient, 0.1) / (1 - 0.9 ** state["count"])
-            square = state["square"].lerp_(gradient**2, 0.01) / (1 - 0.99 ** state["count"])
+            (first, second), count = _ADAM_RATES, state["count"]
+            mean = state["momentum"].lerp_(gradient, first) / (1 - (1 - first) ** count)
+            square = state["square"].lerp_(gradient**2, second) / (1 - (1 - second) ** count)
             return mean / (square.sqrt() + 1e-8), 1.0
-        ahead = gradient.lerp(state["momentum"].lerp_(gradient, 0.05), 0.95)
+        ahead = gradient.lerp(state["momentum"].lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
         spectral = gradient.ndim == 3
         matrices = ahead if spectral else ahead.flatten(1)[None]
-        # The root makes the entries of order one, as Adam's are. Spectral weights are larger.
-        length = math.sqrt(max(matrices.shape[1:])) * (2 / 3 if spectral else 0.2)
+        # The root makes the entries of an orthogonal matrix of order one.
+        length = math.sqrt(max(matrices.shape[1:])) * (_SPECTRAL_STEP if spectral else _KERNEL_STEP)
         return _orthogonalise(matrices).reshape(gradient.shape), length
 
 
@@ -96,9 +113,8 @@ def _orthogonalise(matrices: Tensor) -> Tensor:
     tall = matrices.shape[1] > matrices.shape[2]
     x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-20)
     x = (x.mT if tall else x).to(torch.bfloat16 if has_bfloat16(x.device) else x.dtype)
-    for _ in range(5):
+    a, b, c = _QUINTIC
+    for _ in range(_ITERATIONS):
         gram = x @ x.mT
-        x = torch.baddbmm(
-            x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
-        )
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
     return x.mT if tall else x

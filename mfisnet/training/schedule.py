@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from data_gen import InputError
 
 from ..networks import Network
+
+NAMES = ("blockwise", "warm_start", "no_homotopy", "no_progressive", "single_stage")
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,24 @@ class Stage:
     """Start from the weights of the block before."""
 
 
+def end_to_end(network: Network, epochs: int = 0) -> Stage:
+    """All blocks at once. No gradient passes through a solver, so there each has its own loss."""
+    blocks = range(network.num_blocks)
+    losses = dict.fromkeys(blocks if network.uses_physics else blocks[-1:], 1.0)
+    return Stage("all", blocks, losses, epochs)
+
+
 @dataclass
 class Schedule:
     """conf/schedule/single_stage.yaml explains the fields."""
 
     name: str = "single_stage"
-    epochs: int = 1
-    epochs_per_block: Any = 1
-    finetune_epochs: int = 1
+    epochs: int = 15
+    epochs_per_block: Any = 4
+    finetune_epochs: int = 6
+    freeze_best: bool = False
     lr_decrease: float = 1.0
-    finetune_lr: float = 1.0
+    finetune_lr: float = 0.5
     gamma: float = 1.0
     val_every: int = 1
     early_stopping: bool = False
@@ -41,14 +53,14 @@ class Schedule:
     patience: int = 15
 
     def stages(self, network: Network) -> list[Stage]:
-        self._check(network)
+        self.check()
         count = network.num_blocks
         everything, last = range(count), {count - 1: 1.0}
         if self.name == "no_homotopy":
             weights = {block: self.gamma ** (count - 1 - block) for block in everything}
             return [Stage("all", everything, weights, self.epochs)]
         if self.name in ("single_stage", "no_progressive"):
-            return [Stage("all", everything, last, self.epochs)]
+            return [end_to_end(network, self.epochs)]
         stages = [
             Stage(
                 f"block_{block + 1}",
@@ -73,7 +85,7 @@ class Schedule:
 
     def _block_epochs(self, count: int) -> list[int]:
         given = self.epochs_per_block
-        epochs = given if isinstance(given, list) else [given] * count
+        epochs = list(given) if isinstance(given, Sequence) else [given] * count
         if len(epochs) != count or not all(type(n) is int and n > 0 for n in epochs):
             raise InputError(
                 f"schedule.epochs_per_block must be a positive integer or {count} of them; "
@@ -81,12 +93,12 @@ class Schedule:
             )
         return epochs
 
-    def _check(self, network: Network) -> None:
-        if self.name not in network.schedules:
-            raise InputError(
-                f"model={network.name} cannot train with schedule={self.name}; use "
-                f"{' or '.join(network.schedules)}."
-            )
+    def check(self) -> None:
+        if self.name not in NAMES:
+            raise InputError(f"schedule={self.name} is unknown; use {', '.join(NAMES)}.")
+        for key in ("epochs", "finetune_epochs", "val_every", "patience"):
+            if not isinstance(value := getattr(self, key), numbers.Integral):
+                raise InputError(f"schedule.{key} must be an integer; found {value!r}.")
         for key in ("epochs", "lr_decrease", "finetune_lr", "gamma", "val_every", "patience"):
             if not getattr(self, key) > 0:
                 raise InputError(f"schedule.{key} must be positive; found {getattr(self, key)}.")

@@ -83,14 +83,20 @@ def test_the_appendix_hyperparameters(command, words, expected):
         ("schedule.epoch=3", "Did you mean schedule.epochs"),
         ("optim.lr=fast", "optim.lr"),
         ("model.kernel_2d=big", "model.kernel_2d"),
-        ("noise=0.05", "noise.level="),
+        ("noise=loud", "noise.level="),
+        ("epochs=3", "schedule.epochs or schedule.epochs_per_block"),
+        ("scan.h5", "key=value"),
+        ("trainer.precision=bf16-true", "precision=bf16-true"),
+        ("+trainer.accumulate_grad_batches=few", "trainer.accumulate_grad_batches"),
+        ("+callbacks.mine._target_=pathlib.Path", "not a Callback"),
         ("schedule.epochs_per_block=0", "positive"),
         ("+trainer.max_epochs=3", "schedule"),
         ("trainer.accelerator=abacus", "abacus"),
         ("model=butterfly model.rank=5000", "GB of memory"),
     ],
 )
-def test_refused_before_any_work(command, words, message):
+def test_refused_before_any_work(command, monkeypatch, words, message):
+    monkeypatch.setattr("mfisnet.data.datasets.complete", lambda *_, **__: pytest.fail("It began."))
     output = command("mfisnet.train", *words.split(), fails=True)
     assert message in output
     assert len(output.splitlines()) <= 3

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from helpers import finish, metrics, same, spawn, wait_for, weights
-from mfisnet.training.callbacks import Report
+from mfisnet.training.callbacks.display import EpochLines
 
 EPOCHS = ["schedule.epochs_per_block=2", "schedule.finetune_epochs=3"]
 
@@ -22,11 +22,11 @@ def stop_after(monkeypatch):
         pending = list(counts)
 
         def interrupt(self, *arguments):
-            if pending and len(self.progress.history) == pending[0]:
+            if pending and len(self.curriculum.progress.history) == pending[0]:
                 pending.pop(0)
                 raise KeyboardInterrupt
 
-        monkeypatch.setattr(Report, "on_train_batch_end", interrupt)
+        monkeypatch.setattr(EpochLines, "on_train_batch_end", interrupt)
 
     return arm
 

@@ -13,14 +13,14 @@ from data_gen import Split
 from data_gen.solver import grids
 from helpers import NU, metrics, same, weights
 from mfisnet.networks.refinement import Refinement
-from mfisnet.training.callbacks import StageControl
-from mfisnet.training.module import InverseModule
+from mfisnet.training.callbacks.display import EpochLines
+from mfisnet.training.module import InverseScatteringModule
 
 
 @pytest.fixture
 def watch(monkeypatch):
     """By stage: the weights before and after, the first batch with its loss, and the blocks run."""
-    stages, training_step, step = {}, InverseModule.training_step, Refinement.step
+    stages, training_step, step = {}, InverseScatteringModule.training_step, Refinement.step
 
     def copy(module):
         return {key: value.detach().clone() for key, value in module.network.named_parameters()}
@@ -46,8 +46,8 @@ def watch(monkeypatch):
         changed = (k for k, v in copy(module).items() if not v.equal(record["before"][k]))
         record["changed"] = {int(key.split(".")[1]) for key in changed}
 
-    monkeypatch.setattr(InverseModule, "training_step", spy)
-    monkeypatch.setattr(StageControl, "on_train_end", end)
+    monkeypatch.setattr(InverseScatteringModule, "training_step", spy)
+    monkeypatch.setattr(EpochLines, "on_train_epoch_end", end)
     return stages
 
 
@@ -129,6 +129,7 @@ def test_run_folder_best_checkpoint_and_evaluate(command, train):
     assert result["val"]["rel_l2_mean"] == min(final)
     rows = list(csv.DictReader(next(run.folder.glob("logs/*/metrics.csv")).open()))
     assert float(rows[0]["block_1/train_loss"]) == history[0]["train_loss"]
+    assert {"train/loss", "val/rel_l2", "test/rel_l2"} <= set(rows[0])
     command("mfisnet.evaluate", "checkpoint=run", "hydra.run.dir=test")
     command("mfisnet.evaluate", "checkpoint=run", "split=val", "hydra.run.dir=val")
     command("mfisnet.evaluate", "checkpoint=run", "noise=0", "hydra.run.dir=clean")
@@ -166,12 +167,12 @@ def test_streaming_gives_the_same_weights(train, workers):
 
 
 def test_nan_stops_the_run_and_keeps_the_last_good_checkpoint(train, monkeypatch):
-    step = InverseModule.training_step
+    step = InverseScatteringModule.training_step
 
     def poisoned(self, batch, index):
         return step(self, batch, index) * (math.nan if self.stage.name == "finetune" else 1)
 
-    monkeypatch.setattr(InverseModule, "training_step", poisoned)
+    monkeypatch.setattr(InverseScatteringModule, "training_step", poisoned)
     assert "NaN" in train("run", fails=True).output
     for name in ("best", "last"):
         assert all(value.isfinite().all() for value in weights("run", name).values())

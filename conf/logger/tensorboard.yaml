@@ -1,0 +1,3 @@
+# Needs: pip install tensorboard
+_target_: lightning.pytorch.loggers.TensorBoardLogger
+name: tensorboard

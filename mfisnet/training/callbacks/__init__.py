@@ -1,0 +1,1 @@
+"""The callbacks that carry out a schedule, guard it, show it and store it."""

@@ -1,0 +1,221 @@
+"""The callback that carries out a schedule within one ``Trainer.fit``."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import Callback, Trainer
+
+from data_gen import InputError
+
+from ..defaults import build_section
+from ..module import InverseScatteringModule
+from ..schedule import Schedule, Stage, end_to_end
+
+_NEVER = 2**31
+
+
+@dataclass
+class Progress:
+    """With the weights and the optimizer's state, all that resuming needs."""
+
+    stage: int = 0
+    epoch: int = 0
+    """Epochs that the stage has finished."""
+    best: float = math.inf
+    """The lowest validation error of a stage that trains the last block."""
+    to_beat: float = math.inf
+    last_gain: int = 0
+    """The epoch in which the stage's error last fell by ``min_delta``, to ``to_beat``."""
+    seconds: float = 0.0
+    history: list[dict[str, Any]] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+    """Of this process alone. With one thread, it is the time that a quiet core would take."""
+    steps: int = 0
+    entered: bool = False
+    """Whether the stage has had its warm start and its fresh optimizer."""
+    running: int | None = None
+    """The Trainer's number for the epoch under way."""
+    error: float | None = None
+    """That epoch's validation error, once it has one."""
+    kept_error: float = math.inf
+    kept: dict[str, torch.Tensor] = field(default_factory=dict)
+    """With ``freeze_best``, the block's weights at its lowest error so far."""
+
+
+class Curriculum(Callback):
+    """Trains a network's blocks in stages, within one ``Trainer(max_epochs=-1).fit``.
+
+    Each stage starts with a fresh optimizer state, and ``fit`` ends with the last. The progress
+    is part of Lightning's checkpoints, so ``ckpt_path=`` continues exactly. It logs each stage's
+    ``STAGE/train_loss``, and ``STAGE/val_rel_l2`` against that stage's own target.
+
+    Args:
+        schedule: ``blockwise``, ``warm_start``, ``no_homotopy``, ``no_progressive`` or
+            ``single_stage``. A network of one block takes any of them.
+        settings: the keys of the ``schedule`` section: ``epochs_per_block``, ``finetune_epochs``,
+            ``epochs``, ``freeze_best``, ``lr_decrease``, ``finetune_lr``, ``gamma``,
+            ``val_every``, ``early_stopping``, ``min_delta`` and ``patience``.
+    """
+
+    def __init__(self, schedule: str = "blockwise", **settings: Any) -> None:
+        self._given = settings | {"name": schedule}
+        self.schedule = build_section(Schedule, self._given)
+        self.schedule.check()
+        self.progress = Progress()
+        self.stages: list[Stage] = []
+        self._trainable: list[torch.Tensor] = []
+
+    @property
+    def state_key(self) -> str:
+        return "Curriculum"
+
+    @property
+    def finished(self) -> bool:
+        """Whether every stage has ended."""
+        return 0 < len(self.stages) <= self.progress.stage
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"stages": [s.name for s in self.stages], **dataclasses.asdict(self.progress)}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._stored_stages = state_dict["stages"]
+        self.progress = Progress(**{k: v for k, v in state_dict.items() if k != "stages"})
+
+    def setup(self, trainer: Trainer, module: Any, stage: str) -> None:
+        if stage != "fit":
+            return
+        if not isinstance(module, InverseScatteringModule):
+            raise InputError("A Curriculum needs an InverseScatteringModule.")
+        self.schedule = build_section(Schedule, self._given, type(module.network))
+        self.stages = self.schedule.stages(module.network)
+        self._stored_stages = [stage.name for stage in self.stages]
+        if not trainer.global_step:
+            self.progress = Progress()
+        total = sum(stage.epochs for stage in self.stages)
+        if 0 < (trainer.max_epochs or 0) < total and not trainer.fast_dev_run:
+            warnings.warn(
+                f"max_epochs={trainer.max_epochs} stops before the curriculum's {total} epochs. "
+                "Use max_epochs=-1 to run all of them.",
+                stacklevel=1,
+            )
+        # DDP wraps the module while everything is trainable, and must be told that it will not be.
+        if len(self.stages) > 1 and hasattr(trainer.strategy, "_ddp_kwargs"):
+            trainer.strategy._ddp_kwargs["find_unused_parameters"] = True
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        if (names := [stage.name for stage in self.stages]) != self._stored_stages:
+            raise InputError(
+                f"The checkpoint's curriculum has the stages {self._stored_stages}, and this one "
+                f"{names}. To start anew from its weights, use load_from_checkpoint."
+            )
+        self._trainable = [weight for weight in module.parameters() if weight.requires_grad]
+        self._clock, self._cpu = time.perf_counter(), time.process_time()
+        # From a checkpoint of an epoch's last batch, Lightning skips that epoch's end.
+        if self.progress.running not in (None, trainer.current_epoch):
+            self._end_epoch(trainer, module, {})
+        self._enter(trainer, module)
+
+    def on_train_epoch_start(self, trainer: Trainer, module: Any) -> None:
+        self._enter(trainer, module)
+        key = [trainer.datamodule.seed, *module.position, trainer.global_rank]  # type: ignore[attr-defined]
+        torch.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
+
+    def _enter(self, trainer: Trainer, module: Any) -> None:
+        """Weights change here and not at a stage's end, where checkpoints must match the log."""
+        if self.finished:
+            return self._stop(trainer)
+        progress, network = self.progress, module.network
+        stage = module.stage = self.stages[progress.stage]
+        module.position = progress.stage, progress.epoch
+        if not progress.entered:
+            if progress.kept:
+                before = self.stages[progress.stage - 1].blocks[0]
+                network.block_module(before).load_state_dict(progress.kept)
+            if stage.warm:
+                network.warm_start(stage.blocks[0])
+            for optimizer in trainer.optimizers:
+                optimizer.state.clear()
+            progress.entered, progress.kept, progress.kept_error = True, {}, math.inf
+        active = {w for block in stage.blocks for w in network.block_module(block).parameters()}
+        frozen = set(network.parameters()) - active
+        for weight in self._trainable:
+            weight.requires_grad_(weight not in frozen)
+        if self.schedule.val_every > 1:
+            number = progress.epoch + 1
+            due = number % self.schedule.val_every == 0 or number >= stage.epochs
+            trainer.check_val_every_n_epoch = 1 if due else _NEVER
+        return None
+
+    def on_train_batch_start(self, trainer: Trainer, module: Any, batch: Any, index: int) -> None:
+        self.progress.running = trainer.current_epoch
+
+    def on_validation_end(self, trainer: Trainer, module: Any) -> None:
+        if self.progress.running is not None and module.stage_error.update_called:
+            self.progress.error = float(module.stage_error.compute()["mean"])
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        if self.progress.running is None:  # an epoch without batches, just after resuming
+            return self._enter(trainer, module)
+        record = {}
+        if (loss := trainer.callback_metrics.get("train/loss")) is not None:
+            record["train_loss"] = float(loss)
+            module.log(f"{module.stage.name}/train_loss", loss, sync_dist=True)
+        return self._end_epoch(trainer, module, record)
+
+    def _end_epoch(self, trainer: Trainer, module: Any, record: dict[str, Any]) -> None:
+        progress, stage, now = self.progress, self.stages[self.progress.stage], time.perf_counter()
+        progress.seconds, self._clock = progress.seconds + now - self._clock, now
+        cpu = time.process_time()
+        progress.cpu_seconds, self._cpu = progress.cpu_seconds + cpu - self._cpu, cpu
+        progress.epoch, progress.steps = progress.epoch + 1, trainer.global_step
+        record = {"stage": stage.name, "epoch": progress.epoch} | record
+        stalled = False
+        if progress.error is not None:
+            record["val_rel_l2"] = progress.error
+            stalled = self._judge(progress.error, stage, module)
+            stalled = stalled and progress.epoch >= (trainer.min_epochs or 0)
+        progress.history.append(record)
+        progress.running = progress.error = None
+        if stalled or progress.epoch >= stage.epochs:
+            progress.stage, progress.epoch, progress.entered = progress.stage + 1, 0, False
+            progress.to_beat, progress.last_gain = math.inf, 0
+        if self.finished:
+            self._stop(trainer)
+
+    def _judge(self, error: float, stage: Stage, module: Any) -> bool:
+        """Note the stage's validation error, and return whether the stage should end early."""
+        progress, schedule = self.progress, self.schedule
+        # An earlier block's error is against another target, and cannot compete.
+        if stage.blocks.stop == module.network.num_blocks:
+            progress.best = min(progress.best, error)
+        if schedule.freeze_best and stage is not self.stages[-1] and error < progress.kept_error:
+            weights = module.network.block_module(stage.blocks[0]).state_dict()
+            progress.kept = {key: value.detach().cpu().clone() for key, value in weights.items()}
+            progress.kept_error = error
+        if error <= progress.to_beat - schedule.min_delta:
+            progress.to_beat, progress.last_gain = error, progress.epoch
+        return schedule.early_stopping and progress.epoch - progress.last_gain >= schedule.patience
+
+    @staticmethod
+    def _stop(trainer: Trainer) -> None:
+        """Nothing is left to train, whatever the Trainer's least number of epochs or steps."""
+        trainer.should_stop = True
+        trainer.fit_loop.min_epochs, trainer.fit_loop.epoch_loop.min_steps = 0, None
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        """Leave the module as it came: whole, and trainable."""
+        for weight in self._trainable:
+            weight.requires_grad_(True)
+        if isinstance(module, InverseScatteringModule):
+            module.stage, module.position = end_to_end(module.network), None
+
+    def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
+        self.on_train_end(trainer, module)
