@@ -20,6 +20,7 @@ from .text import refuse_cut_number
 _HEADER_LINES = 200
 """An instrument's preamble is taken to be shorter than this."""
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_COMMENTS = ("#", "%", "```")
 _SPARSE = 4
 """Receivers that each serve under one source in this many are kept for each source separately."""
 
@@ -52,16 +53,24 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 class _Table:
     def __init__(self, path: Path, lines: list[str], header: Header) -> None:
-        self.path, self.names = path, header.names
+        self.path, self.names, start = path, header.names, header.index + 1
+        units = _cells("".join(lines[start : start + 1]), header.delimiter)
+        if len(units) == len(self.names) and not re.search(r"\d", "".join(units)):
+            start += 1  # a row of units; one that means nothing to us is left out of the name
+            labelled = (f"{name} {unit}" for name, unit in zip(self.names, units, strict=True))
+            self.names = [
+                long.strip() if name and quantity_of(long) else name
+                for name, long in zip(self.names, labelled, strict=True)
+            ]
         named = [name for name in self.names if name]
         if repeated := [name for name in named if named.count(name) > 1]:
             raise InputError(f"{path}, line {header.index + 1}: two columns are {repeated[0]}.")
         width = self.names.index(named[-1]) + 1
         self.rows: list[list[str]] = []
         self.lines: list[int] = []
-        for number, line in enumerate(lines[header.index + 1 :], header.index + 2):
+        for number, line in enumerate(lines[start:], start + 1):
             cells = _cells(line, header.delimiter)
-            if not any(cells) or line.lstrip().startswith(("#", "%")) or cells == self.names:
+            if not any(cells) or line.lstrip().startswith(_COMMENTS) or cells == header.names:
                 continue
             if len(cells) < width or any(cells[len(self.names) :]):
                 raise InputError(
@@ -102,9 +111,19 @@ class _Table:
         array = np.array(values, complex)
         return array if array.imag.any() else array.real
 
+    def refuse_ambiguous(self, name: str) -> None:
+        """Where semicolons are the custom, 15.000 may be fifteen thousand."""
+        cells = self.texts(name)
+        if self._decimal == "." and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", c) for c in cells):
+            raise self.bad(
+                0,
+                f"the point in {cells[0]} may mark decimals or thousands. Write thousands "
+                f"without it, or give the unit of decimals in the header, as in {name}_kHz",
+            )
+
     def complete(self, name: str, values: np.ndarray) -> np.ndarray:
         if len(rows := np.flatnonzero(~np.isfinite(values))):
-            raise self.bad(rows[0], f"{name} is missing")
+            raise self.bad(rows[0], f"{name} is missing or not finite")
         return values
 
     def labels(self, name: str) -> np.ndarray:
@@ -120,7 +139,7 @@ class _Table:
 
 def read_table(path: Path, lines: list[str], header: Header, keys: Keys) -> Scan:
     table = _Table(path, lines, header)
-    names = Names(str(path), filter(None, header.names), grouped=False)
+    names = Names(str(path), filter(None, table.names), grouped=False)
     finder = Finder(names, table.numbers, keys)
     scan = finder.scan()
     index = {axis: np.zeros(len(table.rows), int) for axis in AXES}
@@ -129,6 +148,8 @@ def read_table(path: Path, lines: list[str], header: Header, keys: Keys) -> Scan
         order = {label: position for position, label in enumerate(labels)}
         index["sample"] = np.array([order[label] for label in table.texts(name)])
     for kind, values in finder.spectral().items():
+        if header.delimiter == ";" and kind == "frequency" and kind not in scan.units:
+            table.refuse_ambiguous(names.find(kind) or kind)
         scan.stated[kind], index["frequency"] = np.unique(
             table.complete(kind, values), return_inverse=True
         )

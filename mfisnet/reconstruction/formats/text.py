@@ -11,7 +11,7 @@ from data_gen import InputError
 
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-    | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | dict.fromkeys("\ufeff\u200b\x1a\0", "")
 )
 
 
@@ -32,7 +32,8 @@ def read_lines(path: Path) -> list[str]:
         # Only labels can differ between code pages, and ° and µ are the same in the usual ones.
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
     text = text.rstrip("\0")
-    return [] if "\0" in text else re.split(r"\r*\n|\r", text.translate(_PLAIN))
+    binary = text.count("\0") > len(text) / 1000
+    return [] if binary else re.split(r"\r*\n|\r", text.translate(_PLAIN))
 
 
 def refuse_cut_number(path: Path, lines: Sequence[str], endings: Sequence[str]) -> None:

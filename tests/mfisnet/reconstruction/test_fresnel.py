@@ -83,6 +83,25 @@ def test_bad_files(text, spoil, message):
         _read(spoil(text))
 
 
+@pytest.mark.parametrize("factor", [1e3, 1e9])
+def test_frequencies_in_megahertz_or_hertz(text, factor):
+    rows = (line.split() for line in text.splitlines())
+    other = "".join(
+        " ".join([v, r, f"{int(f) * factor:g}", *rest]) + "\n" for v, r, f, *rest in rows
+    )
+    assert _read(other).nu == pytest.approx(_read(text).nu)
+
+
+@pytest.mark.parametrize("name", ["FoamDielExtTE.txt", "rectTE_8f.exp", "scan_te", "plate.txt"])
+def test_a_name_that_says_te_is_refused(text, name):
+    Path(name).write_text(text)
+    if name == "plate.txt":
+        assert read_measurements(name).data.shape == (1, 3, 36, 72)
+    else:
+        with pytest.raises(InputError, match="polarisation is TE"):
+            read_measurements(name)
+
+
 def materials(path):
     """The plastic's diameter in mm, and the permittivity of plastic, foam and background."""
     with h5py.File(path) as file:
