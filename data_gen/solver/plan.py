@@ -77,6 +77,8 @@ guard against overflow."""
 GROWTH = {"float32": 13, "float64": 18}
 """How far, as a logarithm, one solution may outgrow another before they are recombined. Pivoting
 recovers most of the e¹⁶ of single precision; double keeps half of its e³⁶ for high accuracies."""
+LAST_GROWTH = 1.12
+"""The last segment may exceed that a little, rather than leave a ring or two to a further one."""
 GROWTH_PER_RING = 2.3
 """The recurrence grows at most tenfold a ring in a conductor, however thin its skin."""
 SILENT_ORDER, OVERFLOW = 300, 690
@@ -267,23 +269,23 @@ def make_plan(
     margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**1.5
 
     def order_at(ring: int) -> int:
-        travelling = interior * (ring + 1) * step
+        travelling = interior * min((ring + 1) * step, max(radius, LEAST_DEPTH))
         inner = (INNER_MARGIN + INNER_MARGIN_PER_RING * ring) * refine**0.5
         order = math.ceil(travelling + min(margin, inner))
         while order > travelling + SPARE and _log_y(order, k * (ring + 1) * step) > SILENT_ORDER:
             order -= 1
         return order
 
-    def keeps_digits(start: int, stop: int) -> bool:
-        """Whether r^order and the loss leave the slowest solution some digits."""
+    def growth(start: int, stop: int) -> float:
+        """By r^order and by the loss, as a share of what the precision allows."""
         rising = order_at(stop - 1) * math.log((stop + 1) / (start + 1))
         dying = min(medium.decay * step, GROWTH_PER_RING) * (stop - start)
-        return math.hypot(rising, dying) <= GROWTH[precision]
+        return math.hypot(rising, dying) / GROWTH[precision]
 
     segments, start = [], 0
     while start < rings:
-        stop = start + 1
-        while stop < rings and keeps_digits(start, stop + 1):
+        stop = rings if growth(start, rings) <= LAST_GROWTH else start + 1
+        while stop < rings and growth(start, stop + 1) <= 1:
             stop += 1
         order = order_at(stop - 1)
         angles = math.tau * stop * step * top * ANGLES_PER_DETAIL * refine**0.5 + 2 * order + SPARE
