@@ -25,6 +25,10 @@ def find_spikes(field: np.ndarray, nu: float, geometry: Geometry) -> np.ndarray:
     reach = 1.001 / (np.pi * nu)
     if field.shape[1] < 5 or not np.isfinite(field).any():
         return spikes
+    # Receivers at unlike distances differ in phase and strength for that reason alone.
+    distance = geometry.receiver_radius / geometry.side
+    if np.ptp(distance):
+        field = field * np.exp(-2j * np.pi * nu * distance) * np.sqrt(distance)
     order = np.argsort(angles, axis=1)
     angles, values = (np.take_along_axis(array, order, 1) for array in (angles, field))
     near = (np.roll(angles, -1, 1) - angles) % (2 * np.pi) <= reach
@@ -41,8 +45,10 @@ def find_spikes(field: np.ndarray, nu: float, geometry: Geometry) -> np.ndarray:
     around = np.where(gaps <= 2 * reach, values[window], complex(np.nan, np.nan))
     around[np.isnan(around)] = complex(np.nan, np.nan)
     middle = np.nanmedian(around.real, axis=1) + 1j * np.nanmedian(around.imag, axis=1)
-    # A forward lobe is narrow too, but stands on neighbours nearly as high as itself.
-    limit = np.maximum(max(large, _NOISE_MULTIPLE * np.nanmedian(steps)), np.abs(middle) / 2)
+    # A forward lobe is narrow too, but its flanks are as steep as its peak stands out.
+    flanks = np.nanmedian(np.abs(around - middle[:, None]), axis=1)
+    limit = _NOISE_MULTIPLE * np.maximum(np.nanmedian(steps), flanks)
+    limit = np.maximum(limit, np.maximum(large, np.abs(middle) / 2))
     wild = (np.abs(around[:, 2] - middle) > limit) & (np.isfinite(around).sum(axis=1) >= 3)
     spikes[rows[wild], order[rows[wild], columns[wild]]] = True
     return spikes
