@@ -67,10 +67,10 @@ def leave() -> None:
 
 
 def trainer_options(asked: dict[str, Any], *plugins: Any) -> dict[str, Any]:
-    """The ``trainer`` section, completed for the processes that there are."""
-    asked = {"num_sanity_val_steps": 0, "enable_model_summary": False} | asked
-    if asked.get("enable_progress_bar") is None:
-        asked["enable_progress_bar"] = sys.stderr.isatty()
+    """The ``trainer`` section, completed for the processes that there are. null is the default."""
+    ours = {"num_sanity_val_steps": 0, "enable_model_summary": False}
+    given = {key: value for key, value in asked.items() if value is not None}
+    asked = ours | {"enable_progress_bar": sys.stderr.isatty()} | given
     if not torch.distributed.is_initialized():
         alone = {"strategy": "auto", "num_nodes": 1}
         return asked | alone | {"plugins": [LightningEnvironment(), *plugins]}

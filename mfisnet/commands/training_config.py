@@ -115,7 +115,7 @@ def _check_trainer(options: dict[str, Any]) -> None:
         # Lightning meets a value of the wrong type only when it first uses it.
         kinds = set(typing.get_args(known[key].annotation) or [known[key].annotation])
         kinds |= {int} if kinds & {float, bool} else set()
-        if kinds <= {int, float, bool, type(None)} and type(value) not in kinds:
+        if kinds <= {int, float, bool, type(None)} and type(value) not in kinds | {type(None)}:
             expected = (
                 "true or false" if bool in kinds else "a number" if float in kinds else "an integer"
             )
