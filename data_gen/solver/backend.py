@@ -39,14 +39,22 @@ class Backend:
     def to_host(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
 
-    def rebase(self, rows: Array, triangle: bool = True) -> tuple[Array, Array]:
-        """Factor (batch, m, n) ``rows = lower @ basis``, with ``basis`` well conditioned.
+    def add_product(self, total: Array, left: Array, right: Array, scratch: Array) -> None:
+        """total += left @ right, for contiguous (batch, m, m) arrays of one type."""
+        total += self.xp.matmul(left, right, out=scratch)
 
-        Only the lower triangle of ``lower`` has meaning, and only if ``triangle`` is true.
-        ``rows`` may be overwritten. CuPy has no LU of a stack, and its QR loops over one.
+    def rebase(self, rows: Array) -> tuple[Array, Array]:
+        """Factor (batch, m, n) ``rows = mixing @ basis``, with ``basis`` well conditioned.
+
+        Returns ``mixing``, in a form that only :meth:`unmix` reads, and ``basis``. ``rows`` may
+        be overwritten. CuPy has no LU of a stack, and its QR loops over one.
         """
         basis, upper = self.xp.linalg.qr(rows.swapaxes(1, 2))
-        return upper.swapaxes(1, 2), basis.swapaxes(1, 2)
+        return upper, basis.swapaxes(1, 2)
+
+    def unmix(self, mixing: Array, columns: Array) -> Array:
+        """Weights (m, column) of one sample's ``basis`` -> the same sums' weights of ``rows``."""
+        return self.linalg.solve_triangular(mixing, columns, check_finite=False)
 
     def annihilator(self, columns: Array) -> Array:
         """Independent rows (batch, m − n, m) whose product with (batch, m, n) ``columns`` is 0."""
@@ -68,25 +76,34 @@ class _Host(Backend):
     def to_host(self, array: Array) -> np.ndarray:
         return array
 
-    def rebase(self, rows: Array, triangle: bool = True) -> tuple[Array, Array]:
+    def add_product(self, total: Array, left: Array, right: Array, scratch: Array) -> None:
+        gemm = _routine("gemm", total.dtype)
+        for index in range(len(total)):  # in place: the transposes are in Fortran's order
+            gemm(1, right[index].T, left[index].T, 1, total[index].T, overwrite_c=True)
+
+    def rebase(self, rows: Array) -> tuple[Array, Array]:
+        # P·rowsᵀ = [L₁; L₂] U gives the basis [I; L₂L₁⁻¹]. L itself is cheaper, but it leaves the
+        # fast solutions mixed into the slow ones, and rounds up to a thousand times worse.
         count = rows.shape[1]
-        getrf, laswp = scipy.linalg.get_lapack_funcs(("getrf", "laswp"), (rows,))
-        below = _lower_triangle(count)
-        lower = np.empty((len(rows), count, count), rows.dtype)
-        for index, matrix in enumerate(rows):  # in place: the transpose is in Fortran's order
+        getrf, laswp, trsm = (_routine(name, rows.dtype) for name in ("getrf", "laswp", "trsm"))
+        mixing = np.empty((len(rows), count, count), rows.dtype).swapaxes(1, 2)
+        for index, matrix in enumerate(rows):
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
-            head = factors.T[:, :count]
-            if triangle:
-                lower[index] = head
-            np.copyto(head, 0, where=below)
-            np.einsum("ii->i", head)[:] = 1
+            mixing[index] = factors[:count]
+            factors[count:] = trsm(1, mixing[index], factors[count:], side=1, lower=True, diag=True)
+            factors[:count] = 0
+            np.einsum("ii->i", factors[:count])[:] = 1
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
-        return lower, rows
+        return mixing, rows
+
+    def unmix(self, mixing: Array, columns: Array) -> Array:
+        trsm = _routine("trsm", mixing.dtype)
+        rows = trsm(1, mixing, columns.T, side=1, lower=True, trans_a=1, diag=True)
+        return trsm(1, mixing, rows, side=1, trans_a=1, overwrite_b=True).T
 
     def annihilator(self, columns: Array) -> Array:
         size, count = columns.shape[1:]
-        getrf, laswp = scipy.linalg.get_lapack_funcs(("getrf", "laswp"), (columns,))
-        trsm = scipy.linalg.get_blas_funcs("trsm", (columns,))
+        getrf, laswp, trsm = (_routine(name, columns.dtype) for name in ("getrf", "laswp", "trsm"))
         rows = np.empty((len(columns), size - count, size), columns.dtype)
         for index, matrix in enumerate(columns):  # P·matrix = [L₁; L₂] U gives [−L₂L₁⁻¹, I] P
             factors, pivots, _ = getrf(matrix)
@@ -95,7 +112,7 @@ class _Host(Backend):
         return rows
 
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
-        syrk, size = scipy.linalg.get_blas_funcs("syrk", (tall,)), tall.shape[1]
+        syrk, size = _routine("syrk", tall.dtype), tall.shape[1]
         upper, step = np.zeros((size, size), tall.dtype, order="F"), max(_BLOCK // size, size)
         if np.iscomplexobj(weights):
             parts, roots = [(1, np.arange(len(tall)))], np.sqrt(weights)
@@ -111,14 +128,21 @@ class _Host(Backend):
         return np.where(_lower_triangle(size), upper.T, upper)
 
     def quadratic_forms(self, tall: Array, matrix: Array) -> Array:
-        trmm, size = scipy.linalg.get_blas_funcs("trmm", (tall,)), tall.shape[1]
+        trmm, size = _routine("trmm", tall.dtype), tall.shape[1]
         folded, step = np.asfortranarray(matrix + matrix.T), max(_BLOCK // size, size)
         np.einsum("ii->i", folded)[:] /= 2
         blocks = (tall[start : start + step] for start in range(0, len(tall), step))
         return np.concatenate([np.einsum("pm,pm->p", trmm(1, folded, b.T).T, b) for b in blocks])
 
 
-@functools.lru_cache(maxsize=256)
+@functools.cache
+def _routine(name: str, dtype: np.dtype) -> Any:
+    lapack = name in ("getrf", "laswp")
+    find = scipy.linalg.get_lapack_funcs if lapack else scipy.linalg.get_blas_funcs
+    return find(name, dtype=dtype)
+
+
+@functools.lru_cache(maxsize=8)
 def _lower_triangle(size: int) -> np.ndarray:
     return np.tri(size, dtype=bool)
 

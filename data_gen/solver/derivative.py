@@ -225,12 +225,10 @@ class Linearization:
         dtype = np.result_type(self._precision, np.complex64 if plan.lossy else np.float32)
         combination = history.combination.astype(plan.dtype).T
         fields, stop = xp.empty((points, combination.shape[1]), dtype), points
-        for lower, rings, basis in reversed(
+        for mixing, rings, basis in reversed(
             list(zip(history.rebasings, history.fields, bases, strict=True))
         ):
-            combination = self._backend.linalg.solve_triangular(
-                lower.T, combination[: len(lower)], check_finite=False
-            )
+            combination = self._backend.unmix(mixing, combination[: len(mixing)])
             combination *= abs(combination) > _TINY_COMBINATION[plan.precision]
             if len(rings):
                 on_rings = (rings.swapaxes(1, 2) @ combination).astype(dtype, order="C", copy=False)

@@ -35,7 +35,7 @@ class History:
     fields: list[Array] = field(default_factory=list)
     """Per segment, (kept ring, solution, mode)."""
     rebasings: list[Array] = field(default_factory=list)
-    """Per segment, the triangle that gave its solutions from those of the next."""
+    """Per segment, the mixing that gives its solutions from those of the next."""
     combination: Array = None
     """(kept solution, solution): the last segment's solutions that can be excited from afar."""
     excitation: Array = None
@@ -86,9 +86,9 @@ class RadialSolver:
             # The highest orders outgrow the others: recombine before those lose their digits.
             balance = segment.order + 1.0
             p *= 1 / balance
-            lower, rows = self.backend.rebase(xp.concatenate([u, p], axis=2), history is not None)
+            mixing, rows = self.backend.rebase(xp.concatenate([u, p], axis=2))
             if history is not None:
-                history.rebasings.append(lower[0])
+                history.rebasings.append(mixing[0])
         if history is not None:
             history.values = values[0]
         size = rows.shape[1]
@@ -129,8 +129,8 @@ class RadialSolver:
                 history.fields[-1][kept.index(segment.start + ring)] = u[0]
             xp.add(toeplitz[ring], hankel[ring], out=coupling)
             diagonal += tables.diagonal[ring]
-            p += xp.matmul(u, coupling, out=change)
-            u += xp.multiply(p, tables.advance[ring], out=change)
+            self.backend.add_product(p, u, coupling, change)
+            u += xp.multiply(p, tables.advance[ring], out=coupling)
 
     def _couplings(self, rings: Array, tables: SegmentTables, size: int) -> tuple[Array, Array]:
         """Two views, (ring, batch, mode, mode), whose sum is −k² w Q.

@@ -1,5 +1,7 @@
 """The radial solver against references that share no code with it."""
 
+import dataclasses
+
 import h5py
 import numpy as np
 import pytest
@@ -16,8 +18,11 @@ from data_gen import (
     simulate,
     solve_lippmann_schwinger,
 )
+from data_gen.solver import get_backend
 from data_gen.solver.grids import angle_axis, pixel_axis
 from data_gen.solver.plan import plan_for
+from data_gen.solver.radial import RadialSolver
+from data_gen.solver.tables import tabulate
 from helpers import blobs, bump, disc, matched, mie, relative, series
 
 ORDERS = np.arange(-30, 31)
@@ -157,3 +162,23 @@ def test_sensors_may_stand_in_the_ringing_of_a_sharp_object(accuracy):
     q, geometry = disc(48, 0.2, 1, 0.1), Geometry(2, 16, source_radius=0.37, receiver_radius=0.37)
     truth = solve_lippmann_schwinger(q, 14, geometry).data
     assert relative(simulate(q, 14, geometry, accuracy=accuracy), truth) < 3e-3
+
+
+def test_the_contrast_that_a_refusal_suggests_works():
+    with pytest.raises(InputError, match=r"data\.contrast") as refusal:
+        simulate(disc(16, 0.1, 1e5), 12)
+    allowed = float(str(refusal.value).split("to about ")[1].split()[0])
+    plan = plan_for(disc(16, 0.1, allowed), 12, 3e-3, 100)
+    tabulate(plan, get_backend("numpy"))  # raises if they overflow
+    assert plan.modes > 150
+
+
+@pytest.mark.parametrize("height", [3, 3 + 1j])
+def test_single_precision_costs_a_peaked_object_nothing(height):
+    """Its plan is for the peak, so most orders are evanescent and grow at very unlike rates."""
+    q = height * blobs(32)
+    single = plan_for(q, 60, 3e-3, 100)
+    assert single.precision == "float32"
+    plans = single, dataclasses.replace(single, precision="float64")
+    found, truth = (RadialSolver(p, get_backend("numpy")).scattering_matrix(q[None]) for p in plans)
+    assert relative(found, truth) < 2e-5
