@@ -16,9 +16,13 @@ def test_polar_grid_runs_from_x_towards_y_and_comes_back():
     assert relative(grids.to_cartesian(polar), q) < 2e-3
 
 
-def test_mh_is_a_gather():
-    data = np.arange(64.0).reshape(8, 8) + 0j
-    assert grids.to_mh(data)[5, 3] == pytest.approx(grids.MH_SCALE * data[6, 4])
+def test_mh_is_a_gather_with_the_factor_of_the_published_format():
+    """No physics fixes the factor, so the format's modulus and phase are written out here."""
+    data = np.arange(1, 65).reshape(8, 8) * (1 + 2j)
+    gathered = [[data[(m + h) % 8, (m - h) % 8] for h in range(-2, 2)] for m in range(8)]
+    factor = grids.to_mh(data) / gathered
+    assert abs(factor) ** 2 == pytest.approx(25569.7, rel=1e-12)
+    assert np.angle(factor) == pytest.approx(-0.79025, rel=1e-12)
 
 
 def test_lowpass_halves_its_cutoff():
