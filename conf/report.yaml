@@ -4,7 +4,7 @@ defaults:
 
 runs: outputs  # searched for finished runs, at any depth
 output: null  # a folder; null is report/ inside runs
-illustrations: true  # also draw a potential with its measurements, and the misfit landscape
+illustrations: true  # with the paper's data, also draw a potential with its measurements, and the misfit landscape
 
 hydra:
   help:

@@ -7,12 +7,13 @@ from omegaconf import DictConfig
 
 from data_gen.runtime import cli, write_bytes
 
-from ..reporting import figures, results
+from ..reporting import figures, results, tables
 
 _LEGEND = """
-A row is `full` only with the paper's grid, distribution, frequencies and sample counts. The paper's
-figures are always for full size and its own recipe. Of several trainings for one row, that with the
-lowest validation error is shown; candidates.csv lists them all.
+A row is `full` only with the paper's grid, objects, sensors, frequencies and sample counts. The
+paper's figures are always for full size, its own recipe and an A40 GPU, and never stand beside
+other data. Of several trainings for one row, that with the lowest validation error is shown;
+candidates.csv lists them all.
 """
 
 
@@ -30,15 +31,15 @@ def report(config: DictConfig) -> None:
     found = results.read_results(root)
     chosen = results.choose(found)
     rows = [result.row(root) for result in chosen]
-    texts = {"results.md": results.to_markdown(rows) + _LEGEND, "results.csv": results.to_csv(rows)}
+    texts = {"results.md": tables.to_markdown(rows) + _LEGEND, "results.csv": tables.to_csv(rows)}
     if trainings := results.candidates(found, root):
-        texts["candidates.csv"] = results.to_csv(trainings)
+        texts["candidates.csv"] = tables.to_csv(trainings)
     for name, text in texts.items():
         write_bytes(output / name, text.encode())
     figures.bar_chart(chosen, output / "errors.png")
     figures.error_against_seconds(chosen, output / "seconds.png")
     figures.side_by_side(chosen, output / "predictions.png")
-    if command.illustrations:
+    if command.illustrations and any(result.on_papers_data for result in chosen):
         figures.measurements(output / "measurements.png")
         figures.landscape(output / "landscape.png")
     print(f"{texts['results.md']}\nWrote the tables and pictures to {output}")

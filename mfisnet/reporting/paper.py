@@ -1,4 +1,4 @@
-"""The errors that Melia et al. report (arXiv 2405.13214), as (mean, standard deviation)."""
+"""What Melia et al. report (arXiv 2405.13214): errors as (mean, standard deviation), and times."""
 
 from __future__ import annotations
 
@@ -32,6 +32,20 @@ _EPOCHS = {
     "refinement": {3: 215, 5: 260},
     "warm_start": {3: 195, 5: 210},
 }
+_SECONDS = {
+    "fynet": {1: (870.3, 27.3)},
+    "butterfly": {3: (6453.6, 29.9)},
+    "fused": {3: (326.2, 27.8), 5: (306.3, 27.6)},
+    "parallel": {3: (256.1, 27.8), 5: (182.2, 27.8)},
+    "refinement": {3: (2033.0, 28.2), 5: (2095.5, 28.8)},
+}
+"""To train, and to predict the 1000 test samples, with an A40 GPU."""
+_SECONDS_UNTIL_STOPPED = {
+    "no_progressive": {3: 1200.6, 5: 811.6},
+    "no_homotopy": {3: 920.3, 5: 997.8},
+    "refinement": {3: 1226.4, 5: 1417.5},
+    "warm_start": {3: 802.8, 5: 1041.9},
+}
 
 
 def _row(method: str, schedule: str) -> str:
@@ -44,6 +58,16 @@ def error(method: str, schedule: str, early: bool, count: int, noise: float) -> 
     """The paper's figure for the same row, if it has one."""
     tables = {(False, 0.0): _CLEAN, (False, 0.1): _NOISY, (True, 0.0): _STOPPED_EARLY}
     return tables.get((early, noise), {}).get(_row(method, schedule), {}).get(count)
+
+
+def seconds(
+    method: str, schedule: str, count: int, early: bool
+) -> tuple[float | None, float | None]:
+    """The paper's time to train, and to predict one sample, where it gives them."""
+    if early:
+        return _SECONDS_UNTIL_STOPPED.get(_row(method, schedule), {}).get(count), None
+    times = _SECONDS.get(_row(method, schedule), {}).get(count)
+    return (times[0], times[1] / 1000) if times else (None, None)
 
 
 def epochs_until_stopped(method: str, schedule: str, count: int) -> int | None:
