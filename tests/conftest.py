@@ -7,6 +7,7 @@ os.environ["WANDB_ERROR_REPORTING"] = "false"
 
 import logging
 import runpy
+import signal
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -39,6 +40,8 @@ def command(monkeypatch, capsys):
             code = stop.code or 0
         finally:
             GlobalHydra.instance().clear()
+            signal.signal(signal.SIGUSR1, signal.SIG_DFL)
+            signal.signal(signal.SIGINT, signal.default_int_handler)  # Lightning ignores a second
             if "torch" in sys.modules:
                 sys.modules["torch"].set_flush_denormal(False)
             for name in ("", "data_gen", "mfisnet"):

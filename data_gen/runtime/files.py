@@ -18,7 +18,7 @@ import psutil
 
 from .errors import DamagedFile, InputError
 
-_OBSTACLE = re.compile(r"\block|already open|errno = |flag.* (don.t match|not the same)|allocat")
+_OBSTACLE = re.compile(r"to lock|locking|already open|errno = |flag.* not the same|allocat")
 
 
 @contextlib.contextmanager

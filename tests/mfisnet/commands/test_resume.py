@@ -1,5 +1,7 @@
 """Runs that are stopped, resumed, requeued, or spread over processes."""
 
+import os
+import shutil
 import signal
 import socket
 from pathlib import Path
@@ -8,7 +10,8 @@ import psutil
 import pytest
 import torch
 
-from helpers import finish, metrics, same, spawn, wait_for, weights
+from helpers import ROOT, finish, metrics, same, spawn, wait_for, weights
+from mfisnet.networks.layers import has_bfloat16
 from mfisnet.training.callbacks.display import EpochLines
 
 EPOCHS = ["schedule.epochs_per_block=2", "schedule.finetune_epochs=3"]
@@ -53,6 +56,19 @@ def test_resuming_ends_with_the_same_weights(command, train, stop_after, words):
     assert not list(Path("outputs").iterdir())
 
 
+@pytest.mark.parametrize("name", ["in_a_stage", "between_stages"])
+def test_a_run_that_the_first_release_left_unfinished(command, name):
+    fixtures = ROOT / "tests" / "fixtures"
+    shutil.copytree(fixtures / "unfinished_v1" / name, "run")
+    shutil.copytree(fixtures / "v1" / "dataset", "data")
+    assert "Resuming after" in command("mfisnet.train", "resume=run", "data.root=data")
+    assert len(metrics("run")["training"]["history"]) == 8
+    # What that release's own undisturbed run ended with. Convolutions in bfloat16 round otherwise.
+    expected = torch.load(fixtures / "unfinished_v1" / f"{name}.final.pt")
+    tolerance = 1e-2 if has_bfloat16(torch.device("cpu")) else 2e-5
+    torch.testing.assert_close(dict(weights("run")), expected, atol=tolerance, rtol=0)
+
+
 def test_real_signals(command, train, dataset):
     words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
     train("whole", *words)
@@ -76,12 +92,23 @@ def test_a_run_keeps_its_settings(command, train):
     assert same(before, weights("run"))
 
 
-def test_a_requeued_slurm_script_finds_its_folder(command, dataset, stop_after, monkeypatch):
+def test_a_slurm_script_that_times_out_is_requeued_and_continues(
+    command, train, dataset, monkeypatch
+):
+    # As Slurm does, the stand-in ends the job that asks to be requeued.
+    Path("scontrol").write_text('#!/bin/sh\necho "$@" > asked\nkill -TERM $PPID\n')
+    Path("scontrol").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path.cwd()}:{os.environ['PATH']}")
     monkeypatch.setenv("SLURM_JOB_ID", "77")
-    words = ["mfisnet.train", "size=miniature", "freqs=3", f"data.root={dataset}"]
-    stop_after(2)
-    command(*words, fails=True)
-    assert "Resuming after 2 epochs" in command(*words)
+    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+    process = spawn("mfisnet.train", *words)
+    assert any(line.startswith("block_2") for line in process.stdout)
+    process.send_signal(signal.SIGUSR1)
+    assert "Traceback" not in process.communicate(timeout=60)[0]
+    assert (process.returncode, Path("asked").read_text()) == (-signal.SIGTERM, "requeue 77\n")
+    assert "Resuming after" in command("mfisnet.train", *words)
+    train("whole", *words)
+    assert same(weights("whole"), weights(next(Path("outputs").glob("slurm-77-*"))))
 
 
 def test_a_job_requeued_by_submitit_resumes(train, dataset):

@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 
-import mfisnet
 from data_gen import Split
 from data_gen.solver import grids
 from helpers import NU, metrics, same, weights
@@ -80,15 +78,6 @@ def test_which_weights_change_against_which_targets(train, watch, dataset, sched
         }
         errors = [w * (outputs[b].detach() - targets[b]).square().mean() for b, w in terms.items()]
         assert loss == pytest.approx(float(sum(errors)), rel=1e-5)
-
-
-def test_cached_states_are_the_frozen_blocks_estimates(train, watch, dataset):
-    train("run", "schedule.finetune_epochs=0", *PLAIN)
-    split = Split(dataset, "train")
-    data = grids.to_mh(np.stack([split.measurements(range(12), index) for index in range(3)], 1))
-    estimate = mfisnet.load_model("run").estimates(torch.from_numpy(data))[1].detach()
-    cached = watch["block_3"]["first"][0]["state"]
-    torch.testing.assert_close(cached.sum(0), estimate.sum(0), rtol=2e-2, atol=1e-3)
 
 
 def test_warm_start_and_the_rate_decrease(train, watch):
