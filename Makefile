@@ -1,28 +1,55 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOLVER := .venv/.solver
 READY := .venv/.installed
+LOWEST := .venv-lowest
 
-.PHONY: install demo dataset test test-install lint benchmark
+.PHONY: install demo dataset paper docs test test-install test-lowest lint benchmark
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(SOLVER): pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('mfisnet needs Python 3.11 or later: make PYTHON=python3.12')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt torch
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[dev]"
+	$(BIN)/python tools/install.py solver
+	touch $@
+
+$(READY): $(SOLVER)
+	$(BIN)/python tools/install.py all
 	touch $@
 
 demo: $(READY)
 	$(BIN)/python -m mfisnet.train size=demo freqs=4 $(ARGS)
 
-dataset: $(READY)
+# The data needs no torch, so it comes first. The rest of the installation follows, so that
+# training can come next, unless TORCH=none.
+dataset: $(SOLVER)
 	$(BIN)/python -m data_gen $(ARGS)
+ifneq ($(TORCH),none)
+	@test -f $(READY) || echo "The dataset is ready. Training also needs torch (TORCH=none declines)."
+	@$(MAKE) --no-print-directory --silent install
+endif
+
+paper: $(READY)
+	$(BIN)/python -m tools.paper $(ARGS)
+
+docs: $(READY)
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs
+	@echo "The manual is in build/docs/index.html"
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-install: $(READY)
 	$(BIN)/python -m pytest -q -m install $(ARGS)
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tools/install.py lowest
+	touch $@
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
