@@ -1,30 +1,57 @@
-"""What reading did to a scan, which judging its image has to know."""
+"""Where clean data came from, so that judging its image can read it again in another way."""
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
+
+import numpy as np
+
+from .formats.scan import AXES, Scan
+from .request import Reading
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A scan's values as they were stored. Each array is (sample, frequency, source, receiver)."""
+
+    scan: Scan
+    """What is stated about them. Its own arrays are dropped."""
+    axes: tuple[str, ...]
+    """How the stored array was read."""
+    data: np.ndarray
+    incident: np.ndarray | None
+    """It broadcasts to ``data``, as does the mask."""
+    mask: np.ndarray | None
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"data": self.data, "incident": self.incident, "mask": self.mask}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    def sample(self, index: int) -> Stored:
+        parts = {name: a[index % len(a)][None] for name, a in self._arrays().items()}
+        return dataclasses.replace(self, **parts)  # type: ignore[arg-type]
+
+    def transposed(self, order: tuple[int, ...]) -> Stored:
+        """As if the arrays' axis ``order[i]`` had been taken for their axis i."""
+        parts = {name: array.transpose(order) for name, array in self._arrays().items()}
+        axes = tuple(AXES[order.index(AXES.index(axis))] for axis in self.axes)
+        return dataclasses.replace(self, axes=axes, **parts)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The defaults describe a scattered field that was used as it came."""
+    """A stored scan, the options that it was read with, and what reading did to it."""
 
-    conjugated: bool = False
-    scale: complex = 1
-    """The factor that ``scale=`` put on the data."""
-    axes: tuple[str, ...] = ("frequency", "source", "receiver")
-    """How the stored array was read."""
-    spectral: str = "nu"
-    """Whether the frequencies came as ``nu``, ``wavenumber`` or ``frequency``."""
-    frequency_unit: float = 1.0
-    """Hertz in one unit of the stated frequencies."""
-    placed: tuple[str, ...] = ()
-    """The sensors, ``source`` or ``receiver``, whose angles or positions were stated."""
-    radians: bool = False
-    """Whether stated angles were taken for radians."""
-    subtracted: bool = False
+    stored: Stored
+    options: Reading
+    conjugated: bool
+    subtracted: bool
     """Whether an incident field was taken off the data."""
-    calibration: tuple[float, ...] = ()
-    """The relative error that calibration leaves at each frequency; empty if there is none."""
-    unused: tuple[str, ...] = ()
-    """The file's arrays that were not read, if a default stood in for something."""
+    calibration: np.ndarray
+    """(frequency,): the relative error that the calibration, or ``tolerance=``, allows for."""
+    assumed: tuple[str, ...]
+    """The defaults that stood in for the set-up, and the arrays that then went unused."""
+
+    def sample(self, index: int) -> Origin:
+        return dataclasses.replace(self, stored=self.stored.sample(index))

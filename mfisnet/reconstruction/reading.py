@@ -5,6 +5,8 @@ docs/measurements.md lists the names and the options.
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,10 @@ from .fields import Fields, isolate_scattered, settle_time_sign
 from .formats.named import SPECTRAL
 from .formats.scan import Scan
 from .gathering import complete_sensors, find_axes, find_incident, find_mask, is_path, open_scan
-from .origin import Origin
+from .origin import Origin, Stored
 from .request import Reading
 
-__all__ = ["Measurements", "Reading", "read_measurements"]
+__all__ = ["Measurements", "Reading", "interpret", "read_measurements"]
 
 _STATED = (*SPECTRAL, *sensors.LENGTHS, "source_angles", "receiver_angles", "wave_speed")
 
@@ -36,7 +38,7 @@ class Measurements(NamedTuple):
     geometry: Geometry
     notes: list[str]
     """What was assumed."""
-    origin: Origin = Origin()
+    origin: Origin | None = None
     batch: tuple[int, ...] = ()
     """The sample axes as they were stored."""
     stored: tuple[int, ...] = ()
@@ -52,11 +54,10 @@ def read_measurements(
     """
     options = options or Reading()
     options.check_reading()
-    scale = options.factor()
     scan = open_scan("input", source, options)
     if geometry is not None:
         scan.place(geometry)
-    sensors.override(scan, {n: v for n in _STATED if (v := getattr(options, n)) is not None})
+    _override(scan, options)
     if not scan.stated.keys() & set(SPECTRAL):
         raise InputError(
             f"{source if is_path(source) else 'The input'} has no nu, wavenumber or frequency. "
@@ -65,50 +66,52 @@ def read_measurements(
         )
     scan.field = ordering.as_complex(scan.field)
     check_field("data", scan.field)
+    if is_path(source) and not scan.simulated and not (np.abs(scan.field) > 0).any():
+        raise InputError(f"The data in {source} is all zero, so nothing in it is measured.")
     axes = find_axes(scan, options)
-    data = ordering.arrange(scan.field, axes)
     incident, mask = find_incident(scan, axes, options), find_mask(scan, axes, options.mask)
-    data, incident, mask = complete_sensors(scan, data, incident, mask)
+    stated = dataclasses.replace(scan, field=np.empty(0), incident=None)
+    stored = Stored(stated, axes, ordering.arrange(scan.field, axes), incident, mask)
+    measured = interpret(stored, options)
+    batch = tuple(n for n, axis in zip(scan.field.shape, axes, strict=True) if axis == "sample")
+    count = len(measured.data)
+    return measured._replace(batch=batch if np.prod(batch) == count else (count,))
 
+
+def interpret(stored: Stored, options: Reading) -> Measurements:
+    """Place the sensors, then calibrate and clean the values. ``stored`` is left as it is."""
+    scan = copy.deepcopy(stored.scan)
+    _override(scan, options)
+    data, incident, mask = complete_sensors(scan, stored.data, stored.incident, stored.mask)
     sizes = data.shape[2], data.shape[3]
-    geometry, radians = sensors.build_geometry(scan, sizes, options.degrees, options.length_unit)
+    geometry = sensors.build_geometry(scan, sizes, options.degrees, options.length_unit)
     nu, spectral = sensors.cycles(scan, geometry.wave_speed, options.frequency_unit)
-    stored = _chosen_frequencies(scan, spectral, options)
-    check_set_up(nu[stored], geometry, spectral == "frequency")
+    chosen = _chosen_frequencies(scan, spectral, options)
+    check_set_up(nu[chosen], geometry, spectral == "frequency")
 
     def part(array: np.ndarray) -> np.ndarray:
         array = array[: options.samples]
-        return array if array.shape[1] == 1 else array[:, stored]
+        return array if array.shape[1] == 1 else array[:, chosen]
 
     incident = None if incident is None else part(incident)
-    fields = Fields(part(data), incident, nu[stored], geometry, scan.notes)
+    fields = Fields(part(data), incident, nu[chosen], geometry, scan.notes)
     fields.mark_unmeasured(None if mask is None else part(mask))
-    if is_path(source) and not scan.simulated and not (np.abs(fields.data) > 0).any():
-        raise InputError(f"The data in {source} is all zero, so nothing in it is measured.")
     conjugated = settle_time_sign(fields, scan, options)
-    subtracted, error = isolate_scattered(fields, scan, options, scale)
+    subtracted, error = isolate_scattered(fields, scan, options, options.factor())
     if not scan.simulated:
         fields.remove_spikes()
     kept = fields.settle_mask()
-    defaulted = _note_defaults(scan, fields.geometry)
-    origin = Origin(
-        conjugated=conjugated,
-        scale=scale,
-        axes=axes,
-        spectral=spectral,
-        frequency_unit=sensors.hertz_in_unit(scan, options.frequency_unit),
-        placed=tuple(kind for kind in sensors.KINDS if sensors.is_placed(scan.stated, kind)),
-        radians=radians,
-        subtracted=subtracted,
-        calibration=tuple(np.hypot(error[kept], options.tolerance or 0).tolist()),
-        unused=tuple(scan.unused) if defaulted else (),
-    )
-    batch = tuple(n for n, axis in zip(scan.field.shape, axes, strict=True) if axis == "sample")
-    batch = batch if np.prod(batch) == len(fields.data) else (len(fields.data),)
+    assumed = _defaults(scan, fields.geometry)
+    calibration = np.hypot(error[kept], options.tolerance or 0)
+    origin = Origin(stored, options.without_arrays(), conjugated, subtracted, calibration, assumed)
     position = np.full(len(nu), -1)
-    position[stored[kept]] = np.arange(kept.sum())
-    indices = tuple(position.tolist())
-    return Measurements(fields.data, fields.nu, fields.geometry, scan.notes, origin, batch, indices)
+    position[chosen[kept]] = np.arange(kept.sum())
+    notes, indices = [*scan.notes, *assumed], tuple(position.tolist())
+    return Measurements(fields.data, fields.nu, fields.geometry, notes, origin, stored=indices)
+
+
+def _override(scan: Scan, options: Reading) -> None:
+    sensors.override(scan, {n: v for n in _STATED if (v := getattr(options, n)) is not None})
 
 
 def _chosen_frequencies(scan: Scan, spectral: str, options: Reading) -> np.ndarray:
@@ -134,8 +137,8 @@ def _chosen_frequencies(scan: Scan, spectral: str, options: Reading) -> np.ndarr
     return order
 
 
-def _note_defaults(scan: Scan, geometry: Geometry) -> bool:
-    """Say which defaults stood in, and then which arrays might have been meant for them."""
+def _defaults(scan: Scan, geometry: Geometry) -> tuple[str, ...]:
+    """Which defaults stood in, and then which arrays might have been meant for them."""
     stated, notes = scan.stated, []
     if spaced := [kind for kind in sensors.KINDS if not sensors.is_placed(stated, kind)]:
         notes.append(f"The {'s and '.join(spaced)}s are equally spaced from angle 0.")
@@ -147,5 +150,4 @@ def _note_defaults(scan: Scan, geometry: Geometry) -> bool:
         notes.append("The imaged square has side 1.")
     if notes and scan.unused:
         notes.append(sensors.unused_note(scan).strip())
-    scan.notes += notes
-    return bool(notes)
+    return tuple(notes)

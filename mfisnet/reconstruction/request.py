@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,12 @@ class Reading:
                 raise InputError(f"{name} must be positive; found {value}.")
         if self.tolerance is not None and not 0 <= self.tolerance < 1:
             raise InputError(f"tolerance must be from 0 to below 1; found {self.tolerance}.")
+        self.factor()
+
+    def without_arrays(self) -> Reading:
+        """A copy that is light to send to a worker, for use once the arrays are gathered."""
+        words = {n: v for n in ("incident", "mask") if isinstance(v := getattr(self, n), str)}
+        return replace(self, reference=None, incident=words.get("incident"), mask=words.get("mask"))
 
     def factor(self) -> complex:
         """The factor on the data. ``fit`` is left to the method."""

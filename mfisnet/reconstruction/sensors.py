@@ -124,8 +124,8 @@ def same_ring(stated: dict[str, Any]) -> bool:
 
 def build_geometry(
     scan: Scan, shape: tuple[int, int], degrees: bool | None, length_unit: str | None
-) -> tuple[Geometry, bool]:
-    """The geometry, without a mask, and whether angles were taken for radians unasked."""
+) -> Geometry:
+    """The geometry, without a mask."""
     values = {name: scan.stated[name] for name in (*LENGTHS, "wave_speed") if name in scan.stated}
     metric = "frequency" in scan.stated
     if length_unit is not None and not metric:
@@ -146,19 +146,17 @@ def build_geometry(
                 angles[name] = _numbers(name, values[name])
     unlabelled = {name: array for name, array in angles.items() if name not in scan.units}
     large = [name for name, array in unlabelled.items() if np.abs(array).max() > _LARGEST_RADIANS]
-    radians = False
     for name, array in angles.items():
         unit = scan.units.get(name, "deg" if degrees else "rad")
-        if name in unlabelled and degrees is None:
-            # Beside angles in degrees, a short arc of round numbers is in degrees too.
-            if name in large or (large and not np.any(array.real % 0.25)):
-                unit = "deg"
-                scan.notes.append(f"{name} are in degrees; degrees=false reads them as radians.")
-            radians |= unit == "rad"
+        # Beside angles in degrees, a short arc of round numbers is in degrees too.
+        evident = name in large or (large and not np.any(array.real % 0.25))
+        if name in unlabelled and degrees is None and evident:
+            unit = "deg"
+            scan.notes.append(f"{name} are in degrees; degrees=false reads them as radians.")
         array = array * RADIANS[unit]
         values[name] = array.real % (2 * np.pi) if np.abs(array).max() > _LARGEST_RADIANS else array
     per_source = bool(scan.stated.get("per_source")) and np.ndim(values.get("receiver_angles")) == 2
-    return Geometry(**values, per_source=per_source), radians
+    return Geometry(**values, per_source=per_source)
 
 
 def factor(option: str, unit: str, table: dict[str, float]) -> float:
