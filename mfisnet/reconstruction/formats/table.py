@@ -20,7 +20,8 @@ from .text import refuse_cut_number
 _HEADER_LINES = 200
 """An instrument's preamble is taken to be shorter than this."""
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
-_COMMENTS = ("#", "%", "```")
+_COMMENT = re.compile(r"\s*(%|```|#(?!N/A|NAME\?|[A-Z/0]+!))")
+"""A spreadsheet's error, such as #DIV/0!, is a cell and no comment."""
 _SPARSE = 4
 """Receivers that each serve under one source in this many are kept for each source separately."""
 
@@ -39,7 +40,10 @@ def find_header(lines: list[str], keys: Keys) -> Header | None:
         for delimiter in ",;\t| " if len(line) < 5000 else "":
             names = _cells(line.lstrip("#% "), delimiter)
             known = {n for n in names if n and (quantity_of(n) or plain(n) in chosen)}
-            if len(known) > most and (delimiter != " " or 2 * len(known) > len(names)):
+            # Spaces also stand inside names, so they divide only a line that nothing else does.
+            divided = best is not None and best.index == index
+            plausible = delimiter != " " or (2 * len(known) > len(names) and not divided)
+            if len(known) > most and plausible:
                 best, most = Header(index, delimiter, names), len(known)
     return best
 
@@ -70,7 +74,7 @@ class _Table:
         self.lines: list[int] = []
         for number, line in enumerate(lines[start:], start + 1):
             cells = _cells(line, header.delimiter)
-            if not any(cells) or line.lstrip().startswith(_COMMENTS) or cells == header.names:
+            if not any(cells) or _COMMENT.match(line) or cells == header.names:
                 continue
             if len(cells) < width or any(cells[len(self.names) :]):
                 raise InputError(
@@ -101,7 +105,8 @@ class _Table:
         )
         values: list[complex] = []
         for row, cell in enumerate(self.texts(name)):
-            text = re.sub(f"[{self._group} ']", "", cell) if grouped.fullmatch(cell) else cell
+            text = re.sub(r"^\((\d[^ij]*)\)$", r"-\1", cell)  # a spreadsheet's negative number
+            text = re.sub(f"[{self._group} ']", "", text) if grouped.fullmatch(text) else text
             text = re.sub(r"\s*([-+])\s*", r"\1", text.replace(self._decimal, ".").lower())
             try:
                 blank = text in _BLANKS

@@ -1,5 +1,6 @@
 """CSV tables and Touchstone files, as instruments and spreadsheets write them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,13 @@ def under_header(line):
         "\ufeffsep=;\n" + TEXT.replace(",", ";").replace(".", ",").replace("000;", ".000;"),
         "# " + TEXT.replace(",", "   "),
         TEXT.replace(",", "\t") + "\t\t\t\t\n",
+        "frequency (Hz)\tTx number\tRx number\treal part\timag\n"
+        + TEXT.partition("\n")[2].replace(",", "\t"),
+        table(
+            {"f": HERTZ[F], " Tx angle (deg)": 36 * S, " Rx angle (deg)": 20 * R}
+            | {" Magnitude": abs(VALUES), " Phase (rad)": np.angle(VALUES)}
+        ),
+        re.sub(r",-([^,\n]+)", r",(\1)", TEXT),
         under_header("kHz,-,-,V,V").replace("000,", ","),
         table({name: column[::-1] for name, column in reversed((PAIRS | PARTS).items())}),
         table({"f (kHz)": HERTZ[F] / 1e3, "Tx": S, "Rx": [f"Rx{r}" for r in R], "data": VALUES}),
@@ -105,6 +113,7 @@ def test_columns_under_other_names():
     [
         (under_header("15000,1,1,0,0"), "line 3: it repeats .* line 2"),
         (under_header("15000,1,about 19,0,0"), "line 2: receiver is 'about 19'"),
+        (under_header("#DIV/0!,1,19,0,0"), "line 2: frequency is '#DIV/0!'"),
         (under_header("15000,1,19"), "line 2: expected 5 cells"),
         (TEXT[:-3], "truncated inside a number"),
         (TEXT.replace(",", ";").replace("000;", ".000;"), "decimals or thousands"),
