@@ -5,24 +5,28 @@ import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
-from tqdm import tqdm
 
 from data_gen import InputError
 from data_gen.runtime import cli, write_hdf5
 from data_gen.solver import pixel_axis
 
-from ..reconstruction.fitting import is_vacuum
+from ..physics import units
+from ..reconstruction.fitting import Job
 from ..reconstruction.options import Options
 from ..reconstruction.reading import Measurements, Reading, read_measurements
 from ..reconstruction.reconstructor import Reconstructor
-from ..reconstruction.results import Reconstruction
+from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
+from . import own_networks
 
 log = logging.getLogger("mfisnet")
-PATH_KEYS = ("input", "output", "checkpoint")
+PATH_KEYS = ("input", "output", "checkpoint", "reference", "initial")
+_LISTED, _SHOWN = 10, 12
+"""At most so many samples or messages are printed, and so many samples drawn."""
 
 
 @dataclass
@@ -46,7 +50,11 @@ def _output(command: _Command, source: Path) -> Path:
     for path in (output, output.with_suffix(".png")):
         if not path.exists():
             continue
-        if path.samefile(source) or source.resolve() in path.resolve().parents[1:]:
+        inputs = (Path(name) for name in (source, command.reference) if name is not None)
+        if (
+            any(one.exists() and path.samefile(one) for one in inputs)
+            or source.resolve() in path.resolve().parents[1:]
+        ):
             raise InputError(
                 f"{path} is the input, which is never overwritten. Choose another output."
             )
@@ -69,57 +77,82 @@ def reconstruct(config: DictConfig) -> None:
     log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *data.shape)
     for note in notes:
         log.info("Assumed: %s", note)
-    origin = getattr(measured, "origin", None)
-    method = Reconstructor(nu, geometry, cli.part(Options, command), command.checkpoint, origin)
-    starts = range(0, len(data), step := max(64, 4 * method.workers))
-    parts = [method(data[start : start + step]) for start in tqdm(starts, delay=20, unit="batch")]
-    warnings = [(s + i, text) for s, p in zip(starts, parts, strict=True) for i, text in p.warnings]
-    q, misfit, noise = (
-        np.concatenate(arrays) for arrays in zip(*(p[:3] for p in parts), strict=True)
-    )
-    result = Reconstruction(q, misfit, noise, warnings)
-    _write(output, measured, result, method.method + "+polish" * command.polish)
-    _announce(measured, result)
+    if command.checkpoint is not None:
+        own_networks.register_all()
+    options = cli.part(Options, command)
+    method = Reconstructor(nu, geometry, options, command.checkpoint, measured.origin)
+    if cost := method.cost(data):
+        log.info(cost)
+    try:
+        result = method(data, announced=True)
+    except Interrupted as stop:
+        _write(output, measured, stop.result, method.job)
+        log.warning(
+            "Kept %d of %d image(s) in %s and its picture. The last may be unfinished.",
+            *(len(stop.result.q), len(data), output),
+        )
+        raise
+    _write(output, measured, result, method.job)
+    _announce(result, method.job)
     log.info("Wrote %s and %s", output, output.with_suffix(".png"))
 
 
-def _write(output: Path, measured: Measurements, result: Reconstruction, method: str) -> None:
-    geometry = measured.geometry
-    metres = geometry.wave_speed != 1
+def _write(output: Path, measured: Measurements, result: Reconstruction, job: Job) -> None:
+    geometry, nu = job.geometry, measured.nu.real
+    method = job.method + "+polish" * job.options.polish
     arrays = {
-        "q_cart": result.q,
+        "q_cart": result.q.real,
         "x_vals": pixel_axis(result.q.shape[-1]) * geometry.side,
-        "nu": measured.nu,
+        "nu": nu,
         "misfit": result.misfit,
         "noise": result.noise,
     }
-    if metres:
-        arrays["frequency"] = measured.nu * geometry.wave_speed
-    texts = {"warnings": json.dumps(result.warnings), "assumed": json.dumps(measured.notes)}
-    write_hdf5(output, arrays, {"format_version": 1, "method": method, **texts})
+    texts = {"warnings": result.warnings, "assumed": measured.notes, "notes": result.notes}
+    attributes: dict[str, Any] = {name: json.dumps(text) for name, text in texts.items()}
+    attributes |= {"format_version": 1, "method": method, "material": job.options.material}
+    if units.has_units(geometry):
+        arrays["frequency"] = nu * geometry.wave_speed
+    if job.damping is not None:
+        arrays["wavenumber"] = 2 * np.pi * measured.nu
+    if np.iscomplexobj(result.q):
+        arrays["q_imag"], attributes["q_imag_nu"] = result.q.imag, nu[job.reference]
+        if units.has_units(geometry):
+            attributes["q_imag_frequency"] = arrays["frequency"][job.reference]
+    write_hdf5(output, arrays, attributes)
+    _draw(output.with_suffix(".png"), result, job, method)
+
+
+def _draw(path: Path, result: Reconstruction, job: Job, method: str) -> None:
     doubted = {index for index, _ in result.warnings}
     titles = [
-        f"{method}, misfit {misfit.mean():.2f}" + ": DOUBTFUL" * (index in doubted)
-        for index, misfit in enumerate(result.misfit)
+        f"{method}: UNFINISHED"
+        if np.isnan(misfit).all()
+        else f"{method}, misfit {np.nanmean(misfit):.2f}" + ": DOUBTFUL" * (index in doubted)
+        for index, misfit in enumerate(result.misfit[:_SHOWN])
     ]
-    picture = output.with_suffix(".png")
-    pictures.reconstructions(picture, result.q, titles, geometry.side, metres, is_vacuum(geometry))
+    damping = 0.0 if job.damping is None else job.damping[job.reference]
+    images = units.quantities(result.q[:_SHOWN], job.geometry, job.nu[job.reference], damping)
+    if job.options.material == "metal":
+        images = dict([images.popitem()])
+    factor, unit = units.length_unit(job.geometry)
+    pictures.reconstructions(path, images, titles, factor * job.geometry.side, unit)
 
 
-def _announce(measured: Measurements, result: Reconstruction) -> None:
-    speed = measured.geometry.wave_speed
-    labels = [
-        f"nu={v:g}" if speed == 1 else tqdm.format_sizeof(v * speed, "Hz") for v in measured.nu
-    ]
-    log.info("%-16s%s", "Relative misfit", "".join(f"{label:>10}" for label in labels))
-    rows = {f"sample {index}": row for index, row in enumerate(result.misfit[:10])}
-    if len(result.q) > 10:
+def _announce(result: Reconstruction, job: Job) -> None:
+    labels = [units.frequency_label(value, job.geometry) for value in job.nu]
+    log.info("%-16s%s", "Relative misfit", "".join(f" {label:>9}" for label in labels))
+    rows = {f"sample {index}": row for index, row in enumerate(result.misfit[:_LISTED])}
+    if len(result.q) > _LISTED:
         rows["largest"] = result.misfit.max(axis=0)
     rows["noise estimate"] = result.noise.mean(axis=0)
     for name, row in rows.items():
         cells = "".join(f"{'unknown' if np.isnan(v) else format(v, '.3f'):>10}" for v in row)
         log.info("%-16s%s", name, cells)
-    for index, text in result.warnings[:10]:
-        log.warning("Warning, sample %d: %s", index, text)
-    if len(result.warnings) > 10:
-        log.warning("The output's attribute 'warnings' has all %d.", len(result.warnings))
+    for kind, texts, say in (
+        ("note", result.notes, log.info),
+        ("warning", result.warnings, log.warning),
+    ):
+        for index, text in texts[:_LISTED]:
+            say("%s, sample %d: %s", kind.capitalize(), index, text)
+        if len(texts) > _LISTED:
+            say("The output's attribute '%ss' has all %d.", kind, len(texts))

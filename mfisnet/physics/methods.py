@@ -1,4 +1,4 @@
-"""The classical methods, for one sample: FBP, recursive linearization and polishing."""
+"""The classical methods, for one sample: FBP, Rytov, recursive linearization and polishing."""
 
 from __future__ import annotations
 
@@ -10,16 +10,43 @@ import numpy as np
 from data_gen import Geometry
 from data_gen.runtime import one_thread
 
+from . import progress, rytov
+from .descent import Trial, one_at_a_time, plan_stages
 from .gauss_newton import GaussNewton, Prior
+from .materials import Lossy
 from .misfit import Observation, is_complete
+
+LINEAR_ITERATIONS = 25
+"""Of conjugate gradients in a linear method. More would change the image by little."""
 
 
 def filtered_backprojection(
-    observations: Sequence[Observation], size: int, prior: Prior, mu: float, backend: str
+    observations: Sequence[Observation],
+    size: int,
+    prior: Prior,
+    mu: float,
+    backend: str,
+    iterations: int = LINEAR_ITERATIONS,
 ) -> np.ndarray:
     """(F*F + μI)⁻¹ F* d, with F the Born approximation at all frequencies together."""
-    unbounded = Prior(prior.radius, -np.inf, np.inf)
-    return GaussNewton(np.zeros((size, size)), observations, unbounded, backend).direction(25, mu)
+    material = prior.material
+    if isinstance(material, Lossy):
+        material = dataclasses.replace(material, least=-np.inf)
+    unbounded = Prior(prior.radius, -np.inf, np.inf, material=material)
+    empty = material.unknown(np.zeros((size, size), np.complex64))
+    with progress.stage([o.nu for o in observations], 1, iterations):
+        return GaussNewton(empty, observations, unbounded, backend).direction(iterations, mu)
+
+
+def rytov_image(
+    observations: Sequence[Observation], size: int, prior: Prior, mu: float, backend: str
+) -> tuple[np.ndarray, float]:
+    """The same on incident · log(total / incident), and the share of the views that unwrapped."""
+    found = [rytov.unwrap(observation, prior.radius) for observation in observations]
+    share = float(np.mean([one.share for one in found]))
+    if not (usable := [one.observation for one in found if one.share]):
+        return prior.material.unknown(np.zeros((size, size), np.complex64)), share
+    return filtered_backprojection(usable, size, prior, mu, backend), share
 
 
 def recursive_linearization(
@@ -35,35 +62,22 @@ def recursive_linearization(
     ``steps=1`` is the algorithm as printed: one full step at each frequency alone.
     ``last`` counts the conjugate-gradient iterations at the top frequency, which sharpen edges.
     """
-    q = np.zeros((size, size), np.float32)
+    blank, top = Trial.blank(observations, size, prior, backend), observations[-1]
     if steps == 1:
-        for observation in observations:
-            solver = GaussNewton(q, [observation], prior, backend)
-            q = solver.project(q + solver.direction(15))
-        return q
-    top = observations[-1]
+        return as_printed(blank).q
     if is_complete(top.geometry, top.nu, prior.radius):
-        for index, observation in enumerate(observations):
-            solver = GaussNewton(q, [observation], prior, backend)
-            iterations = 5 if not index else last if observation is top else 8
-            q = solver.run(steps or 12, iterations, gain=0.03, enough=0 if steps else 0.03)
-        return q
-    # Too few sensors for any frequency to stand alone: keep the lower ones in the fit.
-    for stop in _stages([o.nu for o in observations]):
-        default = 15 if stop == len(observations) else 10
-        solver = GaussNewton(q, observations[:stop], prior, backend)
-        q = solver.run(steps or default, 15, gain=0.003)
-    return q
+        return blank.after(one_at_a_time(len(observations), steps, last)).q
+    return blank.after(plan_stages(observations, prior, steps)).q
 
 
-def _stages(nu: Sequence[float]) -> list[int]:
-    """How many frequencies each stage fits: it adds at most an octave, or 2.5 wavelengths."""
-    stops = [1]
-    while stops[-1] < len(nu):
-        reached = nu[stops[-1] - 1]
-        limit = min(2.01 * reached, reached + 2.5)
-        stops.append(max(stops[-1] + 1, int(np.searchsorted(nu, limit, side="right"))))
-    return stops
+def as_printed(trial: Trial) -> Trial:
+    """One undamped step at each frequency in turn."""
+    q = trial.q
+    for observation in trial.seen:
+        solver = GaussNewton(q, [observation], trial.prior, trial.backend)
+        q = solver.project(q + solver.direction(15))
+        progress.reached(trial.prior.material.image(q))
+    return trial.but(q=q)
 
 
 def polish(

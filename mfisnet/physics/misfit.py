@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 
@@ -12,6 +13,12 @@ from data_gen.solver import cas
 
 INVERSION_ACCURACY = 2e-2
 """Coarser than any dataset's default, so that no method inverts its own discretisation."""
+GLITCH_WEIGHT = 0.1
+"""A value with less weight counts as left out. Its residual is nine medians or more."""
+FAR_RADII = 3
+"""Sensors this many radii of the region away see none of its evanescent orders."""
+LARGEST_SHARE = 0.9
+"""If an object could fill more of the data's dimensions, the rest is too little to show noise."""
 
 
 @dataclass(frozen=True)
@@ -28,41 +35,94 @@ class Observation:
     """The same for ``signal``; 0 if there is no telling."""
     nu: float
     geometry: Geometry
+    damping: float = 0.0
+    """Im k / Re k of the background."""
+    gaps: np.ndarray | None = None
+    """bool, (source, receiver): pairs that the geometry has, but this frequency lacks."""
+    weights: np.ndarray | None = None
+    """From 0 to 1, (source, receiver): how far each value is believed. ``None`` is fully."""
+    say: float = 1.0
+    """The same for the whole frequency, against the others."""
 
     @classmethod
-    def of(cls, data: np.ndarray, nu: float, geometry: Geometry, radius: float) -> Observation:
-        """Separate what an object within ``radius`` can scatter from what must be noise."""
+    def of(
+        cls, data: np.ndarray, nu: float, geometry: Geometry, radius: float, damping: float = 0.0
+    ) -> Observation:
+        """Separate what an object within ``radius`` can scatter from what must be noise.
+
+        NaN in ``data`` marks a pair that was not measured.
+        """
+        if (gaps := np.isnan(data)).any():
+            data = np.where(gaps, 0, data)
+            bare = cls(data, data, np.nan, 0.0, nu, geometry, damping, gaps)
+            return bare.unfiltered(1.0 * bare.measured)
         order = _highest_order(nu, radius)
         signal, noise, kept = data, np.nan, 0.0
-        if geometry.clearance > 3 * radius and geometry.mask is None:
+        far = geometry.clearance > FAR_RADII * radius and not geometry.per_source
+        if far and geometry.mask is None:
             left = _smooth_basis(geometry.source_angles, geometry.source_radius, order)
             right = _smooth_basis(geometry.receiver_angles, geometry.receiver_radius, order)
-            if (share := left.shape[1] * right.shape[1] / data.size) < 0.9:
+            if (share := left.shape[1] * right.shape[1] / data.size) < LARGEST_SHARE:
                 signal, kept = left @ (left.T @ data @ right) @ right.T, share
                 noise = _norm(data - signal) / _norm(data) / np.sqrt(1 - share)
-        elif geometry.clearance > 3 * radius:
+        elif far:
             noise = _noise_along_receivers(data, geometry, order)
-        return cls(data, signal, noise, float(np.nan_to_num(noise) * np.sqrt(kept)), nu, geometry)
+        signal_noise = float(np.nan_to_num(noise) * np.sqrt(kept))
+        return cls(data, signal, noise, signal_noise, nu, geometry, damping)
 
-    def linearize(self, q: np.ndarray, radius: float, backend: str) -> Linearization:
+    def unfiltered(self, weights: np.ndarray | None) -> Observation:
+        """With weights, and the data as its own signal: the filter would smear a glitch."""
+        return dataclasses.replace(self, signal=self.data, signal_noise=0.0, weights=weights)
+
+    def times(self, factor: complex | np.ndarray) -> Observation:
+        return dataclasses.replace(self, data=self.data * factor, signal=self.signal * factor)
+
+    @property
+    def wavenumber(self) -> complex:
+        """In radians a side; real unless the background absorbs."""
+        return 2 * np.pi * self.nu * (1 + 1j * self.damping if self.damping else 1)
+
+    @property
+    def measured(self) -> np.ndarray:
+        """bool, (source, receiver)."""
+        mask = np.ones(self.data.shape, bool) if self.geometry.mask is None else self.geometry.mask
+        return mask if self.gaps is None else mask & ~self.gaps
+
+    @property
+    def kept(self) -> np.ndarray:
+        """bool, (source, receiver): measured, and not left out as a glitch."""
+        return self.measured if self.weights is None else self.weights > GLITCH_WEIGHT
+
+    def linearize(
+        self, q: np.ndarray, radius: float, backend: str, contrast_cap: float | None = None
+    ) -> Linearization:
         side = self.geometry.side
         return Linearization(
             q,
-            2 * np.pi * self.nu / side,
+            self.wavenumber / side,
             self.geometry,
             radius=radius * side,
             accuracy=INVERSION_ACCURACY,
             exact=False,
             backend=backend,
+            contrast_cap=contrast_cap,
         )
 
     def misfit(self, predicted: np.ndarray) -> float:
-        """‖predicted − data‖ / ‖data‖."""
-        return _norm(predicted - self.data) / _norm(self.data)
+        """‖predicted − data‖ / ‖data‖, over the values that are kept."""
+        kept = self.kept
+        return _norm((predicted - self.data)[kept]) / _norm(self.data[kept])
+
+    def distance(self, predicted: np.ndarray) -> float:
+        """The same for the signal, and with the weights: what a fit lowers."""
+        return self._weighted_norm(predicted - self.signal) / self.scale
 
     @functools.cached_property
     def scale(self) -> float:
-        return _norm(self.signal)
+        return self._weighted_norm(self.signal)
+
+    def _weighted_norm(self, values: np.ndarray) -> float:
+        return _norm(values if self.weights is None else np.sqrt(self.weights) * values)
 
 
 def _norm(array: np.ndarray) -> float:
@@ -107,6 +167,8 @@ def _is_even_ring(angles: np.ndarray) -> bool:
 def is_complete(geometry: Geometry, nu: float, radius: float) -> bool:
     """Whether the sensors surround the object densely enough for one frequency to stand alone."""
     rings = (geometry.source_angles, geometry.receiver_angles)
+    if geometry.per_source:
+        return False
     dense = min(geometry.shape) > 4 * np.pi * nu * min(radius, 0.5)
     return geometry.mask is None and dense and all(map(_is_even_ring, rings))
 
@@ -119,7 +181,8 @@ def apparent_radius(data: np.ndarray, nu: np.ndarray, geometry: Geometry) -> flo
     """
     corner, count = np.sqrt(0.5), geometry.shape[1]
     resolved = [i for i, value in enumerate(nu) if _highest_order(value, corner) + 4 < count / 2]
-    ring = _is_even_ring(geometry.receiver_angles) and np.ptp(geometry.receiver_radius) == 0
+    ring = not geometry.per_source and _is_even_ring(geometry.receiver_angles)
+    ring = ring and np.ptp(geometry.receiver_radius) == 0
     if not (resolved and ring and geometry.mask is None and geometry.clearance > 2):
         return min(0.5, 0.95 * geometry.clearance)
     energy = np.sum(np.abs(np.fft.fft(data[resolved[-1]])) ** 2, axis=0)

@@ -7,7 +7,7 @@ from typing import Any
 
 from data_gen import InputError
 
-METHODS = ("recursive", "fbp", "network", "guided")
+METHODS = ("recursive", "fbp", "rytov", "network", "guided")
 MATERIALS = ("lossless", "lossy", "metal")
 
 
@@ -29,6 +29,11 @@ class Options:
     initial: Any = None
     scale: Any = None
     robust: bool = True
+    progress: bool = True
+
+    @property
+    def fits_gain(self) -> bool:
+        return isinstance(self.scale, str) and self.scale == "fit"
 
     def check(self) -> None:
         if self.method not in (None, *METHODS):
@@ -44,3 +49,17 @@ class Options:
             raise InputError(f"tv must not be negative; found {self.tv}.")
         if (b := self.bounds) is not None and not (len(b) == 2 and b[0] <= 0 <= b[1] != b[0]):
             raise InputError(f"bounds must be [lower,upper] around the background's 0; found {b}.")
+
+    def check_for(self, method: str, recursive: bool) -> None:
+        """Refuse what ``method`` would ignore. ``recursive`` is true if it runs that method."""
+        learned = method in ("network", "guided")
+        for name, refused in {
+            "initial": self.initial is not None and not recursive,
+            "scale=fit": self.fits_gain and not recursive,
+            "material=lossy": self.material == "lossy" and learned,
+            "material=metal": self.material == "metal" and method != "recursive",
+        }.items():
+            if refused:
+                raise InputError(f"method={method} cannot use {name}. Use method=recursive.")
+        if self.steps == 1 and (self.fits_gain or self.material == "metal"):
+            raise InputError("One step is too few for scale=fit or material=metal. Raise steps.")

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,23 +14,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
-from data_gen.runtime import parallel_map, worker_count
-from data_gen.solver import check_grid, check_wavenumber, get_backend, require_solver_memory
+from data_gen.runtime import memory_limit, require_memory
+from data_gen.solver import check_grid, check_wavenumber, place_work, require_solver_memory
 
+from ..physics.descent import LARGE
+from ..physics.units import frequency_label
 from .checks import check_frequencies
-from .fitting import Job
+from .fitting import LINEAR_METHODS, Job
+from .forecast import forecast
+from .initial import read_initial
 from .options import Options
 from .origin import Origin
-from .results import Reconstruction
+from .results import Interrupted, Outcome, Reconstruction
 from .sample import reconstruct_sample
+from .watching import QUIET_SECONDS, Board, Seat, duration
 
 if TYPE_CHECKING:
     from ..networks import Network
     from .learned import Learned
 
+BATCH = 64
+"""Samples whose network estimates are held at once."""
+SMALL_DATA, FEW_ESTIMATES = 1e5, 32
+"""Fewer values, or fewer estimates that only need judging, do not repay starting workers."""
+LEAST_GRID, POINTS_PER_WAVELENGTH = 96, 10
+"""The default grid. Total variation draws edges finer than the waves resolve."""
+LARGE_GRID, LARGE_POINTS = 320, 4
+"""Beyond this grid, points thin out to as few as the data's finest detail needs."""
+
 
 class Reconstructor:
-    """A method, checked against the frequencies (in cycles a unit of length) and the geometry."""
+    """A method, checked against the frequencies (in cycles a unit of length) and the geometry.
+
+    In a background that absorbs, ``nu`` is complex.
+    """
 
     def __init__(
         self,
@@ -38,21 +59,35 @@ class Reconstructor:
     ) -> None:
         options.check()
         self.geometry, self.options, self.origin = geometry, options, origin
-        self.nu = _snapped(check_frequencies(nu) * geometry.side)
+        cycles = check_frequencies(nu) * geometry.side
+        self.nu = _snapped(cycles.real)
+        damping = cycles.imag / cycles.real if np.iscomplexobj(cycles) else None
         self.method = options.method or ("recursive" if checkpoint is None else "network")
-        self.backend = get_backend(options.backend).name
-        self.workers = worker_count(options.workers) if self.backend == "numpy" else 1
         self.learned = self._load(checkpoint)
         self.network = self.learned.network if self.learned else None
-        self.grid_size = self._choose_grid()
-        check_grid(self.grid_size)
-        k = check_wavenumber(
-            2 * np.pi * self.nu.max() / geometry.side, self.grid_size, geometry.side
+        refine = getattr(self.learned, "refine", None)
+        self._estimates_suffice = self.network is not None and refine is None
+        options.check_for(self.method, self.method == "recursive" or refine is not None)
+        if self.network is not None and damping is not None:
+            raise InputError("No network knows a background that absorbs. Use method=recursive.")
+        self.grid_size = size = self._choose_grid()
+        check_grid(size)
+        k = max(
+            (check_wavenumber(2 * np.pi * v / geometry.side, size, geometry.side) for v in cycles),
+            key=abs,
         )
-        require_solver_memory(self.grid_size, k, 2, self.workers)
+        require_solver_memory(size, k, 0)
+        self._initial = None
+        if options.initial is not None:
+            self._initial = read_initial(options.initial, size, geometry.side)
+        first = None if self._initial is None else self._initial[0]
+        settings = self.options, options.backend, damping, first, origin, refine
+        self.job = Job(self.method, self.nu, geometry, size, *settings)
+        self.forecast = forecast(self.job)
+        self._place(k)
 
     def _load(self, checkpoint: str | Path | Network | None) -> Learned | None:
-        if self.method in ("recursive", "fbp"):
+        if self.method in ("recursive", *LINEAR_METHODS):
             if checkpoint is not None or self.options.polish:
                 raise InputError(
                     f"method={self.method} takes neither checkpoint nor polish, which belong to "
@@ -63,32 +98,139 @@ class Reconstructor:
 
         learned = Learned(self.method, checkpoint, self.nu, self.geometry)
         self.method = learned.method
-        learned.network.workers, learned.network.backend = self.workers, self.backend
+        if hasattr(learned, "adjust"):
+            self.options = learned.adjust(self.options)
         return learned
 
     def _choose_grid(self) -> int:
-        asked, angles = self.options.grid_size, self.geometry.shape[0]
+        asked, angles, top = self.options.grid_size, self.geometry.shape[0], self.nu.max()
         if self.learned is not None:
             asked = self.learned.grid_size(asked)
         if asked is not None:
             return asked
-        if self.geometry.is_standard and angles % 2 == 0 and angles >= 4 * self.nu.max():
+        if self.geometry.is_standard and angles % 2 == 0 and angles >= 4 * top:
             return angles
-        return max(96, 16 * math.ceil(self.nu.max() * 10 / 16))
+        points = min(POINTS_PER_WAVELENGTH * top, max(LARGE_GRID, LARGE_POINTS * top))
+        return max(LEAST_GRID, 16 * math.ceil(points / 16))
 
-    def __call__(self, data: np.ndarray, judge: bool = True) -> Reconstruction:
-        """Reconstruct (sample, frequency, source, receiver). ``judge=False`` skips the misfit."""
-        job = Job(self.method, self.nu, self.geometry, self.grid_size, self.options, self.backend)
-        job = job._replace(origin=self.origin, refine=getattr(self.learned, "refine", None))
-        starts: Any = [None] * len(data)
-        if self.learned is not None:
-            starts = self.learned.estimates(job, data, self.workers)
-        # Some work is too short to repay starting workers.
-        slow = self.network is None or job.refine or self.options.polish or len(data) > 32
-        workers = min(self.workers, len(data)) if slow and data.size > 1e5 else 1
-        tasks = ((job, sample, start, judge) for sample, start in zip(data, starts, strict=True))
-        outcomes = parallel_map(reconstruct_sample, tasks, workers)
-        return Reconstruction.of(list(outcomes))
+    def _place(self, k: complex) -> None:
+        """Choose the backend, and as many workers as the memory holds."""
+        options, memory = self.options, self.forecast.memory
+        require_memory(
+            memory,
+            f"Imaging {self.nu.max():.4g} wavelengths across, at {len(self.nu)} frequencies,",
+            "Image a smaller region (side=, radius=), or use lower or fewer frequencies (band=, "
+            "max_frequencies=).",
+        )
+        self._placement = place_work(
+            options.backend,
+            options.workers,
+            wavenumber=k,
+            grid_size=self.grid_size,
+            contrast=2 if self.nu.min() < LARGE else 0,
+            memory=memory,
+        )
+        self.backend = self._placement.backend
+        self.workers = min(self._placement.workers, int(memory_limit() // memory))
+        self.job = self.job._replace(backend=self.backend)
+        if self.network is not None:
+            self.network.workers, self.network.backend = self.workers, self.backend
+
+    def cost(self, data: np.ndarray) -> str | None:
+        """What ``data`` will take, as a sentence; ``None`` if a network does the work."""
+        if self._estimates_suffice:
+            return None
+        workers = self._workers_for(data)
+        seconds = self.forecast.seconds * math.ceil(len(data) / workers)
+        return (
+            f"Expect about {duration(seconds)} and "
+            f"{max(workers * self.forecast.memory / 1e9, 0.1):.1f} GB, on a grid of "
+            f"{self.grid_size}; longer if the first start fails. Ctrl-C keeps the image so far."
+        )
+
+    def _workers_for(self, data: np.ndarray) -> int:
+        slow = not self._estimates_suffice or self.options.polish or len(data) > FEW_ESTIMATES
+        repays = slow and (data.size > SMALL_DATA or self._is_long)
+        return max(1, min(self.workers, len(data))) if repays else 1
+
+    @property
+    def _is_long(self) -> bool:
+        """Whether one sample takes long enough to be followed from within."""
+        return not self._estimates_suffice and self.forecast.seconds > QUIET_SECONDS
+
+    def __call__(
+        self, data: np.ndarray, judge: bool = True, *, announced: bool = False
+    ) -> Reconstruction:
+        """Reconstruct (sample, frequency, source, receiver). ``judge=False`` skips the misfit.
+
+        Long samples say their cost and show their progress. A caller that has ``announced`` the
+        cost gets the progress of any run. Ctrl-C raises :class:`Interrupted`.
+        """
+        if self._initial is not None and len(self._initial) not in (1, len(data)):
+            raise InputError(f"initial has {len(self._initial)} images for {len(data)} samples.")
+        workers = self._workers_for(data)
+        label = functools.partial(frequency_label, geometry=self.geometry)
+        board, outcomes = Board(self.forecast, len(data), workers, label), []
+        with contextlib.ExitStack() as stack:
+            if workers == 1 or self._is_long:
+                stack.enter_context(board.following(self.grid_size))
+            if self.options.progress and (announced or self._is_long):
+                if not announced:
+                    print(self.cost(data), file=sys.stderr, flush=True)
+                stack.enter_context(board.shown())
+            try:
+                for outcome in self._outcomes(data, judge, board, workers):
+                    outcomes.append(outcome)
+                    board.finished += 1
+            except KeyboardInterrupt:
+                if not (outcomes := outcomes + self._unfinished(board, len(outcomes), len(data))):
+                    raise
+                raise Interrupted(self._stacked(outcomes)) from None
+        return self._stacked(outcomes)
+
+    def _outcomes(
+        self, data: np.ndarray, judge: bool, board: Board, workers: int
+    ) -> Iterator[Outcome]:
+        step = max(BATCH, 4 * workers) if self._estimates_suffice else len(data)
+        for first in range(0, len(data), step):
+            batch = data[first : first + step]
+            starts: Any = [None] * len(batch)
+            if self.learned is not None:
+                starts = self.learned.estimates(self.job, batch, self.workers)
+            tasks = (
+                (board.seat(index), self._job_of(index), sample, start, judge)
+                for index, (sample, start) in enumerate(zip(batch, starts, strict=True), first)
+            )
+            yield from self._placement.map(_seated, tasks, workers)
+
+    def _job_of(self, sample: int) -> Job:
+        """A worker is sent only its own sample's start and stored values."""
+        return self.job._replace(
+            initial=None if self._initial is None else self._initial[sample % len(self._initial)],
+            origin=None if self.origin is None else self.origin.sample(sample),
+        )
+
+    def _unfinished(self, board: Board, first: int, count: int) -> list[Outcome]:
+        """The samples from ``first`` on that have an image, up to one that has none."""
+        unknown, outcomes = np.full(len(self.nu), np.nan), []
+        warning = "The fit was interrupted, so this image is unfinished and has not been checked."
+        for sample in range(first, count):
+            if (image := board.image(sample)) is None:
+                break
+            outcomes.append(Outcome(image, unknown, unknown, [warning]))
+        return outcomes
+
+    def _stacked(self, outcomes: list[Outcome]) -> Reconstruction:
+        if self.options.material == "lossless":
+            typed = [o._replace(q=o.q.real.astype(np.float32, copy=False)) for o in outcomes]
+        else:
+            typed = [o._replace(q=o.q.astype(np.complex64, copy=False)) for o in outcomes]
+        return Reconstruction.of(typed)
+
+
+def _seated(seat: Seat | None, *task: Any) -> Outcome:
+    with contextlib.nullcontext() if seat is None else seat.taken():
+        return reconstruct_sample(*task)
 
 
 def _snapped(nu: np.ndarray) -> np.ndarray:

@@ -12,6 +12,14 @@ class ReconstructionWarning(UserWarning):
     """An image does not explain its data, or does not fit the imaged region."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a reconstruction. ``result`` has the images so far, (sample, y, x)."""
+
+    def __init__(self, result: Reconstruction) -> None:
+        super().__init__("the images so far are in this exception's .result.q")
+        self.result = result
+
+
 class Outcome(NamedTuple):
     """One sample's share of a :class:`Reconstruction`."""
 

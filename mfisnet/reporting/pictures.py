@@ -73,20 +73,23 @@ def keep_examples(path: Path, truth: np.ndarray, estimate: np.ndarray) -> None:
 
 
 def reconstructions(
-    path: Path, q: np.ndarray, titles: Sequence[str], side: float, metres: bool, permittivity: bool
+    path: Path, images: Mapping[str, np.ndarray], titles: Sequence[str], width: float, unit: str
 ) -> None:
-    """Up to twelve images (sample, y, x), with axes in millimetres if lengths are in ``metres``."""
-    count = min(len(q), 12)
-    columns = min(count, 4)
-    figure, axes = panels(-(-count // columns), columns, 4.5 if count == 1 else 3, 1.6 * columns)
-    width, unit = (1000 * side, " (mm)") if metres else (side, "")
-    edges = width * (np.array([-0.5, 0.5]) - 0.5 / q.shape[-1])
-    for index, one in enumerate(axes.flat):
-        if index >= count:
-            one.set_axis_off()
-            continue
-        shown = one.imshow(q[index] + permittivity, origin="lower", extent=(*edges, *edges))
-        one.set(xlabel=f"x{unit}", ylabel=f"y{unit}")
+    """Up to twelve panels: for each sample, every quantity (sample, y, x) of ``images``.
+
+    ``width`` is that of the square, in the length ``unit``, which may be empty.
+    """
+    chosen = [(i, name) for i in range(min(len(titles), 12 // len(images))) for name in images]
+    columns = min(len(chosen), 4)
+    size = 4.5 if len(titles) == 1 else 3
+    figure, axes = panels(-(-len(chosen) // columns), columns, size, 1.6 * columns)
+    for one in axes.flat[len(chosen) :]:
+        one.set_axis_off()
+    for one, (index, name) in zip(axes.flat, chosen, strict=False):
+        image, suffix = images[name][index], f" ({unit})" if unit else ""
+        edges = width * (np.array([-0.5, 0.5]) - 0.5 / len(image))
+        shown = one.imshow(image, origin="lower", extent=(*edges, *edges))
+        one.set(xlabel=f"x{suffix}", ylabel=f"y{suffix}")
         one.set_title(titles[index], fontsize=9)
-        figure.colorbar(shown, ax=one, label="relative permittivity" if permittivity else "q")
+        figure.colorbar(shown, ax=one, label=name).formatter.set_useOffset(False)  # type: ignore[attr-defined]
     save(figure, path)

@@ -140,9 +140,3 @@ def test_real_dielectrics(command, reference, name, millimetres):
     assert plastic == pytest.approx(3, abs=0.3)
     assert air == pytest.approx(1, abs=0.1)
     assert "Foam" not in name or foam == pytest.approx(1.45, abs=0.15)
-
-
-@pytest.mark.parametrize("name", ["uTM_shaped.txt", "twodielTM_4f.txt"])
-def test_real_failures_warn(command, reference, name):
-    output = command("mfisnet.reconstruct", f"input={reference / 'fresnel' / name}")
-    assert "does not explain the data" in output

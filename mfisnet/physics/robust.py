@@ -1,0 +1,69 @@
+"""Weights that keep glitches and bad frequencies from steering a fit.
+
+No weight is final: each is set afresh from the current residual, so whatever the image comes to
+explain is taken back in.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.ndimage
+
+from .misfit import GLITCH_WEIGHT, INVERSION_ACCURACY, Observation
+
+SPIKE = 3.0
+"""A value is suspect at this multiple of both the 95th percentile and its neighbours."""
+LOUD_SENSOR = 5.0
+"""So is a sensor whose median value is this multiple of the median sensor's."""
+CAUCHY_WIDTH = 3.0
+"""In median residuals. Gaussian noise then keeps nearly all of its weight."""
+MODEL_ERROR = 0.3
+"""A residual within this share of the modelled value is no glitch: peaks carry large errors."""
+MISFIT_FLOOR = 0.1
+"""Frequencies with a misfit well below this count alike."""
+
+
+def screened(observation: Observation) -> Observation:
+    """Set aside, before there is any image, the values that tower over all around them."""
+    size = np.abs(observation.data)
+    measured = observation.measured
+    suspect = size > SPIKE * np.quantile(size[measured], 0.95)
+    if suspect.any():
+        suspect &= size > SPIKE * scipy.ndimage.median_filter(size, (1, 3), mode="wrap")
+    for axis in (0, 1):
+        typical = np.ma.median(np.ma.array(size, mask=~measured), axis, keepdims=True)
+        suspect |= (typical > LOUD_SENSOR * np.ma.median(typical)).filled(False)
+    if observation.signal is not observation.data:
+        # Dense sensors show a glitch as what no object could have scattered.
+        stray = np.abs(observation.data - observation.signal)
+        suspect |= stray > max(CAUCHY_WIDTH**2 * np.median(stray), np.sqrt(np.mean(size**2)))
+    if not suspect.any() or not size[measured & ~suspect].any():
+        return observation
+    return observation.unfiltered(1.0 * (measured & ~suspect))
+
+
+def reweighted(seen: Sequence[Observation], predicted: Sequence[np.ndarray]) -> list[Observation]:
+    """Cauchy weights on each value, and on each frequency the inverse of its squared misfit."""
+    seen = [_with_cauchy_weights(o, p) for o, p in zip(seen, predicted, strict=True)]
+    says = np.array(
+        [1 / (o.distance(p) ** 2 + MISFIT_FLOOR**2) for o, p in zip(seen, predicted, strict=True)]
+    )
+    return [
+        dataclasses.replace(o, say=float(say))
+        for o, say in zip(seen, says / says.max(), strict=True)
+    ]
+
+
+def _with_cauchy_weights(observation: Observation, predicted: np.ndarray) -> Observation:
+    if not predicted.any():
+        return observation
+    measured, residual = observation.measured, np.abs(observation.data - predicted)
+    width = np.hypot(CAUCHY_WIDTH * np.median(residual[measured]), MODEL_ERROR * np.abs(predicted))
+    least = INVERSION_ACCURACY * np.sqrt(np.mean(np.abs(predicted[measured]) ** 2))
+    weights = measured / (1 + (residual / np.maximum(width, least)) ** 2)
+    if (weights[measured] <= GLITCH_WEIGHT).any():
+        return observation.unfiltered(weights)
+    return dataclasses.replace(observation, weights=weights)
