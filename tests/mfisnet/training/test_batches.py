@@ -154,3 +154,13 @@ def test_as_published_has_the_papers_start_input_and_last_relu(dataset, kind, as
     for layer in layers:
         torch.nn.init.normal_(layer.weight)
     assert bool(adjoint(data).min() >= 0) == as_published
+
+
+def test_a_later_block_starts_by_changing_little_unless_as_published():
+    def last_layer(as_published):
+        network = mfisnet.Refinement(NU, 16, as_published=as_published, **SMALL)
+        last = network.blocks[1].merge.layers[-1]
+        return torch.cat([weight.detach().flatten() for weight in last.parameters()]).abs().mean()
+
+    torch.manual_seed(0)
+    assert 5 < last_layer(True) / last_layer(False) < 20
