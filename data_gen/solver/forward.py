@@ -66,7 +66,9 @@ def simulate(
         for plan, indices in groups.items():
             device = backend_for(backend, march_gain(plan.modes))
             solver = solver_for(plan, device)
-            sources, receivers = sensors_for(solver, geometry)
+            # Waves that the background has absorbed may be too faint for single precision.
+            dtype = np.complex64 if plan.precision == "float32" and not k.imag else np.complex128
+            sources, receivers = sensors_for(solver, geometry, dtype)
             batch = max(1, _BATCH_ELEMENTS[device.name] // max(plan.modes, size // 2) ** 2)
             for start in range(0, len(indices), batch):
                 chosen = indices[start : start + batch]
@@ -76,7 +78,7 @@ def simulate(
                     raise FloatingPointError(
                         f"The radial solver broke down at wavenumber={wavenumber:g}."
                     )
-                data[chosen] = receivers(sources @ matrix)
+                data[chosen] = receivers(sources @ matrix.astype(dtype, copy=False))
     if geometry.mask is not None:
         data *= geometry.mask
     return data.reshape(*q.shape[:-2], *geometry.shape)

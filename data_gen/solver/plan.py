@@ -62,6 +62,14 @@ RINGING = 3
 RINGING_NEPERS = 1.5
 """In a background that absorbs, ringing has ended within this many fading lengths. Further rings
 would only amplify rounding errors."""
+FRINGE, FRINGE_PIXELS = 0.1, 5
+"""Pixels below this share of q's root mean square neither ring nor slow a wave. So many of them
+may lie in the six or more that the ringing gets, which spares the largest rings."""
+FRINGE_CLEARANCE = 1
+"""That takes sensors at this many sides: nearer ones, like absorption, amplify the fringe."""
+FRINGE_CYCLES, FRINGE_RESOLUTION = 12, 6
+"""It also takes this many wavelengths inside q, of this many pixels each. On a coarser grid the
+waves feel all of the ringing, and a smaller march has little to gain."""
 LEAST_RINGS = 4
 """Fewer would leave nothing but the origin's end correction."""
 
@@ -81,9 +89,9 @@ LAST_GROWTH = 1.12
 """The last segment may exceed that a little, rather than leave a ring or two to a further one."""
 GROWTH_PER_RING = 2.3
 """The recurrence grows at most tenfold a ring in a conductor, however thin its skin."""
-SILENT_ORDER, OVERFLOW = 300, 690
+SILENT_ORDER, OVERFLOW = 300, 650
 """Logarithms of Y_n: an evanescent order beyond the first carries nothing, and a travelling one
-beyond the second cannot be held in double precision."""
+beyond the second leaves double precision, which ends at 708, somewhere within its segment."""
 
 POINTS_PER_CYCLE, SPARE_POINTS = 3.4, 10
 """Points a side of the derivative's cheap quadrature, for each cycle of the wave inside, and for
@@ -196,13 +204,18 @@ def plan_for(
     ``clearance`` is the nearest sensor's radius, and ``radius`` overrides that of the support.
     ``exact`` is that of :class:`Linearization`, if the plan is for one.
     """
-    size = len(potential)
+    size, cap = len(potential), contrast_cap or math.inf
+    typical = float(np.linalg.norm(potential)) / size
     if radius is None:
         magnitude = np.abs(potential)
-        largest = min(magnitude.max(), contrast_cap or math.inf)
-        radius = support_radius(magnitude > largest * accuracy * NEGLIGIBLE)
-    strength = abs(wavenumber) * float(np.linalg.norm(potential)) / size
-    precision = "float64" if exact else precision_for(strength, accuracy)
+        largest = float(magnitude.max())
+        radius = support_radius(magnitude > min(largest, cap) * accuracy * NEGLIGIBLE)
+        cycles = abs(wavenumber) * math.sqrt(1 + largest) / math.tau
+        far = clearance >= FRINGE_CLEARANCE and not wavenumber.imag
+        if far and FRINGE_CYCLES <= cycles <= size / FRINGE_RESOLUTION:
+            faint = FRINGE * min(typical, cap) * min(1, accuracy / DEFAULT_ACCURACY)
+            radius = max(support_radius(magnitude > faint), radius - FRINGE_PIXELS / size)
+    precision = "float64" if exact else precision_for(abs(wavenumber) * typical, accuracy)
     medium = Medium.of(potential, wavenumber, radius, contrast_cap)
     return make_plan(size, wavenumber, medium, accuracy, clearance, precision, exact is False)
 

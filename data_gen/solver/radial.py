@@ -183,5 +183,7 @@ def solver_for(plan: Plan, backend: Backend) -> RadialSolver:
 
 
 @functools.lru_cache(maxsize=48)
-def sensors_for(solver: RadialSolver, geometry: Geometry) -> tuple[np.ndarray, Receivers]:
-    return sensor_modes(geometry, solver.plan.wavenumber, solver.scale)
+def sensors_for(
+    solver: RadialSolver, geometry: Geometry, dtype: type = complex
+) -> tuple[np.ndarray, Receivers]:
+    return sensor_modes(geometry, solver.plan.wavenumber, solver.scale, dtype)

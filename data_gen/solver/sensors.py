@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import DTypeLike
 
 from .bessel import hankel_orders
 from .geometry import Geometry
@@ -166,11 +167,11 @@ def _pool(geometry: Geometry) -> tuple[np.ndarray, np.ndarray] | None:
     return (first, choice.reshape(geometry.shape)) if few else None
 
 
-def _receivers(waves: _Waves, geometry: Geometry) -> Receivers:
+def _receivers(waves: _Waves, geometry: Geometry, dtype: DTypeLike) -> Receivers:
     """The cheapest form that is exact for these receivers."""
     angles, radii = geometry.receiver_angles, geometry.receiver_radius / geometry.side
     if not geometry.per_source:
-        return _Shared(waves(angles, radii))
+        return _Shared(waves(angles, radii).astype(dtype))
     if (turns := _turns(geometry, waves.wavenumber, waves.order)) is not None:
         return _Turning(waves(angles[0], radii[0]), turns)
     if pool := _pool(geometry):
@@ -192,11 +193,12 @@ def receiver_cost(geometry: Geometry, wavenumber: complex, size: int) -> tuple[f
 
 
 def sensor_modes(
-    geometry: Geometry, wavenumber: complex, scale: np.ndarray
+    geometry: Geometry, wavenumber: complex, scale: np.ndarray, dtype: DTypeLike = complex
 ) -> tuple[np.ndarray, Receivers]:
     """``sources`` (source, mode) and ``receivers``: d = receivers(sources @ scattering matrix).
 
     ``wavenumber`` is in radians a side, and ``scale`` (mode,) is what the matrix was scaled by.
+    ``dtype`` is that of the sources, and of receivers that all sources share.
     """
     waves = _Waves(wavenumber, scale)
     if geometry.source_radius is None:
@@ -206,4 +208,4 @@ def sensor_modes(
         sources = (
             0.5j * np.pi * waves(geometry.source_angles, geometry.source_radius / geometry.side).T
         )
-    return sources, _receivers(waves, geometry)
+    return sources.astype(dtype), _receivers(waves, geometry, dtype)

@@ -16,6 +16,10 @@ from .bessel import bessel_orders, hankel_orders
 from .grids import modes
 from .plan import Plan, Segment
 
+END_CORRECTION = (41 / 360, -11 / 360)
+"""Added to the first two rings' weights, these cancel the Euler-Maclaurin terms of r and r³ at the
+origin. The second term matters where an object focuses the wave there."""
+
 
 @dataclass(frozen=True)
 class SegmentTables:
@@ -44,9 +48,9 @@ class MatchTables:
 
 def ring_weights(step: float, count: int) -> np.ndarray:
     """Trapezoid weights of ∫ f r dr on r = step, 2 step, …, with the origin's end correction."""
-    weights = step**2 * np.arange(1.0, count + 1)
-    weights[0] *= 13 / 12
-    return weights
+    weights = np.arange(1.0, count + 1)
+    weights[:2] += END_CORRECTION[:count]
+    return step**2 * weights
 
 
 def tabulate(plan: Plan, backend: Backend) -> tuple[list[SegmentTables], MatchTables]:

@@ -182,3 +182,13 @@ def test_single_precision_costs_a_peaked_object_nothing(height):
     plans = single, dataclasses.replace(single, precision="float64")
     found, truth = (RadialSolver(p, get_backend("numpy")).scattering_matrix(q[None]) for p in plans)
     assert relative(found, truth) < 2e-5
+
+
+def test_a_faint_fringe_gets_fewer_rings_and_is_still_heard():
+    k, geometry, core = 48, Geometry(2, 32), bump(96, 2, 0.06)
+    q = core + disc(96, 0.3, 0.02)
+    far, near = (plan_for(q, k, 3e-3, clearance) for clearance in (100, 0.9))
+    assert 0.3 < far.radius < near.radius
+    truth = solve_lippmann_schwinger(q, k, geometry).data
+    assert relative(simulate(core, k, geometry), truth) > 0.05
+    assert relative(simulate(q, k, geometry), truth) < 3e-3
