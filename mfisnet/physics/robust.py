@@ -12,12 +12,17 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.ndimage
 
+from .instrument import headings, receivers
 from .misfit import GLITCH_WEIGHT, INVERSION_ACCURACY, Observation
 
 SPIKE = 3.0
 """A value is suspect at this multiple of both the 95th percentile and its neighbours."""
 LOUD_SENSOR = 5.0
-"""So is a sensor whose median value is this multiple of the median sensor's."""
+"""So is a sensor whose median value is this multiple of the median sensor's and its neighbours'."""
+NEIGHBOURS = 7
+"""Sensors in a row. If most are loud, that is the object's shadow on a camera, and no fault."""
+FORWARD = np.radians(10)
+"""Within this angle of the beam, a large object's peak may be one receiver wide in every view."""
 CAUCHY_WIDTH = 3.0
 """In median residuals. Gaussian noise then keeps nearly all of its weight."""
 MODEL_ERROR = 0.3
@@ -33,9 +38,12 @@ def screened(observation: Observation) -> Observation:
     suspect = size > SPIKE * np.quantile(size[measured], 0.95)
     if suspect.any():
         suspect &= size > SPIKE * scipy.ndimage.median_filter(size, (1, 3), mode="wrap")
+        suspect &= ~_forward_peaks(observation, size)
     for axis in (0, 1):
-        typical = np.ma.median(np.ma.array(size, mask=~measured), axis, keepdims=True)
-        suspect |= (typical > LOUD_SENSOR * np.ma.median(typical)).filled(False)
+        typical = np.ma.median(np.ma.array(size, mask=~measured), axis)
+        around = scipy.ndimage.median_filter(typical.filled(0), NEIGHBOURS, mode="mirror")
+        loud = typical.filled(0) > LOUD_SENSOR * np.maximum(around, np.ma.median(typical))
+        suspect |= np.expand_dims(loud, axis)
     if observation.signal is not observation.data:
         # Dense sensors show a glitch as what no object could have scattered.
         stray = np.abs(observation.data - observation.signal)
@@ -43,6 +51,13 @@ def screened(observation: Observation) -> Observation:
     if not suspect.any() or not size[measured & ~suspect].any():
         return observation
     return observation.unfiltered(1.0 * (measured & ~suspect))
+
+
+def _forward_peaks(observation: Observation, size: np.ndarray) -> np.ndarray:
+    """bool, (source, receiver): behind the object, and no larger than most views have there."""
+    geometry = observation.geometry
+    ahead = np.abs(np.angle(receivers(geometry) / headings(geometry)[:, None])) < FORWARD
+    return ahead & (size <= SPIKE * np.median((size * ahead).max(axis=1)))
 
 
 def reweighted(seen: Sequence[Observation], predicted: Sequence[np.ndarray]) -> list[Observation]:
