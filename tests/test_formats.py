@@ -28,16 +28,16 @@ def test_version_1_opens_and_scores_as_it_did(command):
 
 
 def test_newer_versions_are_refused():
-    torch.save(torch.load(V1 / "refinement.ckpt") | {"format_version": 2}, "new.ckpt")
-    with pytest.raises(InputError, match="format version 2"):
+    torch.save(torch.load(V1 / "refinement.ckpt") | {"format_version": 3}, "new.ckpt")
+    with pytest.raises(InputError, match="format version 3"):
         mfisnet.load_model("new.ckpt")
     shutil.copytree(V1 / "dataset", "d")
     with h5py.File("d/test_scattering_objs/scattering_objs_0.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format version 2"):
-        Split("d")
-    Path("d/dataset.json").write_text('{"format_version": 3}')
+        file.attrs["format_version"] = 3
     with pytest.raises(InputError, match="format version 3"):
+        Split("d")
+    Path("d/dataset.json").write_text('{"format_version": 4}')
+    with pytest.raises(InputError, match="format version 4"):
         Split("d")
 
 

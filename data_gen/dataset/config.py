@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,14 @@ class Data(Settings):
         for key in ("train", "val", "test"):
             if not getattr(self, key) >= 0:
                 raise InputError(f"data.{key} must not be negative; found {getattr(self, key)}.")
+
+    def asked(self, typed: Set[str]) -> set[str]:
+        """Which of ``grid_size`` and ``contrast`` were chosen, and so apply to imported arrays."""
+        keys = ("grid_size", "contrast")
+        return {k for k in keys if f"data.{k}" in typed or getattr(self, k) != getattr(Settings, k)}
+
+    def typed_counts(self, typed: Set[str]) -> dict[str, int]:
+        return {split: count for split, count in self.counts.items() if f"data.{split}" in typed}
 
     @property
     def folder(self) -> Path:

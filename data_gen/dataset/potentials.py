@@ -1,4 +1,4 @@
-"""Random scattering potentials: a smooth background under three shapes."""
+"""Random scattering potentials: the paper's smooth background under three shapes, or ``mixed``."""
 
 from __future__ import annotations
 
@@ -8,11 +8,15 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from ..solver.grids import lowpass_matrix, pixel_axis, pixel_radii
+from .mixed import RADIUS, mixed_potential
 
 SPLITS = ("train", "val", "test")
 BACKGROUND_CUTOFF = {"published": 4.0, "appendix": 32 / 9}
 """By distribution, in cycles a unit."""
+DISTRIBUTIONS = (*BACKGROUND_CUTOFF, "mixed")
 SUPPORT_RADIUS = 0.4
+REACH = RADIUS
+"""Every distribution has died away at this radius, its blur included."""
 EDGE_CUTOFF = 16.0
 NUM_SHAPES = 3
 
@@ -28,13 +32,16 @@ def sample_potential(
 ) -> np.ndarray:
     """One potential, float32 (y, x). Each (seed, split, index) has its own random stream.
 
-    ``published`` follows the authors' files, and ``appendix`` their text (docs/datasets.md).
+    ``published`` follows the authors' files, and ``appendix`` their text. ``mixed`` is a broad
+    family of objects, whose peaks lie between 0.15 and 1 times the contrast (docs/datasets.md).
     """
     if split not in SPLITS:
         raise InputError(f"split={split} is unknown; use one of {', '.join(SPLITS)}.")
-    if distribution not in BACKGROUND_CUTOFF:
-        raise InputError(f"distribution={distribution} is unknown; use published or appendix.")
+    if distribution not in DISTRIBUTIONS:
+        raise InputError(f"distribution={distribution} is unknown; use {', '.join(DISTRIBUTIONS)}.")
     rng = np.random.default_rng([seed, SPLITS.index(split), index])
+    if distribution == "mixed":
+        return (contrast * mixed_potential(rng, grid_size)).astype(np.float32)
     published = distribution == "published"
 
     waves = _background_waves(grid_size, BACKGROUND_CUTOFF[distribution])

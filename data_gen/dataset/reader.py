@@ -13,6 +13,7 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from ..runtime.files import open_hdf5
+from ..solver.geometry import Geometry
 from ..solver.grids import angle_axis, pixel_axis
 from . import layout
 
@@ -25,7 +26,8 @@ class _Column(NamedTuple):
     key: str
     paths: list[Path]
     edges: list[int]
-    size: int
+    shape: tuple[int, ...]
+    """Of one sample."""
 
     def locate(self, index: int) -> tuple[Path, int]:
         file = int(np.searchsorted(self.edges, index, side="right")) - 1
@@ -49,7 +51,9 @@ class Split:
     """The samples of one split, read-only. No file stays open, so it can go to any worker.
 
     Args:
-        nu: the frequencies to read; by default all that the split has.
+        root: the dataset's folder.
+        split: ``train``, ``val`` or ``test``.
+        nu: the frequencies to read, in wavelengths across the square; by default all.
         count: how many samples, from the first; by default all.
         skip_invalid: leave out unfinished, NaN or mismatched samples instead of refusing them.
     """
@@ -67,6 +71,7 @@ class Split:
         if not self.root.is_dir():
             raise InputError(f"The dataset folder {self.root} does not exist.")
         self.manifest = layout.Manifest.read(self.root)
+        self._settings = self.manifest.settings if self.manifest else None
         folders = layout.list_frequencies(self.root, split)
         self.nu = tuple(folders if nu is None else map(float, nu))
         chosen = [self._frequency_folder(folders, value) for value in self.nu]
@@ -89,9 +94,9 @@ class Split:
         for column in columns:
             if column.edges[-1] < total:
                 raise self._missing(column.paths[-1], column.edges[-1], total)
-            if column.key == "d_rs" and column.size != self.angles:
+            if column.key == "d_rs" and column.shape != self._measured[0].shape:
                 raise InputError(
-                    f"{column.paths[0]} has {column.size} angles, and "
+                    f"{column.paths[0]} has {column.shape[0]} angles, and "
                     f"{self._measured[0].paths[0]} has {self.angles}."
                 )
         self._verify(total, skip_invalid)
@@ -101,11 +106,21 @@ class Split:
 
     @property
     def grid_size(self) -> int:
-        return self._potentials.size
+        """Pixels along each side of a potential."""
+        return self._potentials.shape[0]
 
     @property
     def angles(self) -> int:
-        return self._measured[0].size
+        """The number of sources."""
+        return self._measured[0].shape[0]
+
+    @property
+    def geometry(self) -> Geometry:
+        """The sensors. ``nu / geometry.side`` are the frequencies in its unit of length."""
+        if self._settings is not None:
+            return self._settings.sensors()
+        count = self.angles if self._measured else self.grid_size
+        return Geometry(count, count)
 
     def potentials(self, samples: Sequence[int] | np.ndarray) -> np.ndarray:
         """float32, (sample, y, x)."""
@@ -134,7 +149,7 @@ class Split:
 
     def _index(self, folder: Path, key: str, count: int | None, nu: float | None = None) -> _Column:
         paths: list[Path] = []
-        edges, size = [0], 0
+        edges, shape = [0], (0, 0)
         for start, path in layout.list_shards(folder).items():
             if count is not None and edges[-1] >= count:
                 break
@@ -143,24 +158,33 @@ class Split:
             if start < edges[-1]:
                 raise InputError(f"{path} overlaps {paths[-1]}, which ends at sample {edges[-1]}.")
             length, found = self._inspect(path, key, nu)
-            if paths and found != size:
-                raise InputError(f"{path} has a grid of {found}, and {paths[0]} one of {size}.")
-            size = found
+            if paths and found != shape:
+                raise InputError(
+                    f"{path} has a grid of {found[0]}, and {paths[0]} one of {shape[0]}."
+                )
+            shape = found
             paths.append(path)
             edges.append(start + length)
         if not paths:
             raise InputError(f"{folder} is missing or holds no data files.")
-        return _Column(key, paths, edges, size)
+        return _Column(key, paths, edges, shape)
 
-    def _inspect(self, path: Path, key: str, nu: float | None) -> tuple[int, int]:
-        """The number of samples and the grid size of one file."""
+    def _inspect(self, path: Path, key: str, nu: float | None) -> tuple[int, tuple[int, int]]:
+        """The number of samples in one file, and the shape of each."""
         with open_hdf5(path) as file:
             layout.check_version(int(file.attrs.get("format_version", 0)), path)
             if key not in file:
                 raise InputError(f"{path} has no {key}; found {', '.join(file)}.")
             shape, kind = file[key].shape, "c" if key == "d_rs" else "f"
-            if len(shape) != 3 or shape[1] != shape[2] or file[key].dtype.kind != kind:
-                expected = "complex (sample, N, N)" if kind == "c" else "real (sample, N, N)"
+            if "settings" in file.attrs:
+                self._require_one_dataset(
+                    path, layout.Settings(**json.loads(file.attrs["settings"]))
+                )
+            fitting, axes = shape[1:2] * 2, "(sample, N, N)"
+            if kind == "c" and self._settings and self._settings.names_sensors:
+                fitting, axes = self.geometry.shape, "(sample, {}, {})".format(*self.geometry.shape)
+            if len(shape) != 3 or shape[1:] != fitting or file[key].dtype.kind != kind:
+                expected = f"{'complex' if kind == 'c' else 'real'} {axes}"
                 raise InputError(f"{path}: {key} is {file[key].dtype} {shape}, not {expected}.")
             name, axis = ("theta_vals", angle_axis) if kind == "c" else ("x_vals", pixel_axis)
             if name in file:
@@ -172,15 +196,15 @@ class Split:
                     )
             if nu is not None and not np.allclose(file.get("nu_sf", nu), nu, rtol=1e-5):
                 raise InputError(f"{path} holds nu={np.ravel(file['nu_sf'])[0]:g}, not {nu:g}.")
-            if self.manifest and "settings" in file.attrs:
-                written = layout.Settings(**json.loads(file.attrs["settings"])).values()
-                for name, value in self.manifest.settings.values().items():
-                    if written[name] != value:
-                        raise InputError(
-                            f"{path} belongs to another dataset: from sample 0 on it has "
-                            f"{name}={written[name]}, not {value}."
-                        )
-        return shape[0], shape[1]
+        return shape[0], shape[1:]
+
+    def _require_one_dataset(self, path: Path, written: layout.Settings) -> None:
+        if self._settings is None and written.names_sensors:  # a copy without its manifest
+            self._settings = written
+        if self._settings and (found := written.differences(self._settings)):
+            raise InputError(
+                f"{path} belongs to another dataset: from sample 0 on it has {'; '.join(found)}."
+            )
 
     def _verify(self, total: int, skip_invalid: bool) -> None:
         """Read every sample once. Set ``indices``, the good ones, and their ``fingerprint``."""

@@ -1,0 +1,2 @@
+defaults: [published, _self_]
+distribution: mixed
