@@ -20,11 +20,12 @@ hydra:
       == Groups ==
       freqs: 1, 2, 3, 4, 5, or freqs.nu=[...]
       noise: 0, 0.1, or noise.level=
-      data: published, appendix
+      data: published, appendix, mixed
       method: network, recursive, fbp, guided
     footer: |
       == Examples ==
       python -m mfisnet.evaluate checkpoint=outputs/RUN noise=0.1
       python -m mfisnet.evaluate checkpoint=pretrained polish=true data.test=100
+      python -m mfisnet.evaluate checkpoint=general data=mixed data.like=scan.npz data.test=20
       python -m mfisnet.evaluate -m method=fbp,recursive,guided data.test=100
       python -m mfisnet.evaluate checkpoint=outputs/RUN data.root=their/folder split=val

@@ -22,6 +22,8 @@ recipe: fast  # or paper
 seed: 0  # of the weights and the order of samples
 resume: null  # a run folder
 start_from: null  # a run folder, a checkpoint file or pretrained: the first weights
+potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset
+invert: false  # the pictures show dark objects on a light ground
 workers: null  # processes for the solver; null is one a core
 backend: auto  # of the solver: auto, numpy or cupy
 
@@ -48,7 +50,7 @@ hydra:
       freqs: 1, 2, 3, 4, 5 (the last N of nu = 1, 2, 4, 8, 16), or freqs.nu=[...]
       noise: any level, such as 0 or 0.1
       schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
-      data: published, appendix
+      data: published, appendix, mixed
       size: full, demo, miniature
       experiment: noiseless, noisy, ablation, convergence, search, butterfly, optuna
       row: one row of the paper's main tables, as MODEL_FREQS, such as fused_3
@@ -60,6 +62,7 @@ hydra:
       python -m mfisnet.train model=refinement freqs=5
       python -m mfisnet.train model=parallel freqs=3 noise=0.1 recipe=paper
       python -m mfisnet.train -m model=fused,parallel freqs=3,5 noise=0,0.1
+      python -m mfisnet.train model=guided data.like=scan.npz potentials=my_pictures/ data.contrast=0.8
       python -m mfisnet.train experiment=ablation size=miniature
       python -m mfisnet.train +callbacks.timer._target_=lightning.pytorch.callbacks.Timer
       python -m mfisnet.train resume=outputs/RUN

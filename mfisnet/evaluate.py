@@ -9,6 +9,7 @@ if __name__ == "__main__":
         "evaluate",
         evaluate,
         read_command,
-        paths=("checkpoint", "data.root"),
+        paths=("checkpoint", "data.root", "data.like"),
         numbered=("freqs", "noise"),
+        fallbacks={"noise": "noise.level"},
     )

@@ -12,7 +12,7 @@ if __name__ == "__main__":
         "train",
         train,
         check_job,
-        paths=("data.root", "resume", "start_from"),
+        paths=("data.root", "resume", "start_from", "potentials", "data.like"),
         numbered=("freqs", "noise"),
         fallbacks={"noise": "noise.level"},
     )

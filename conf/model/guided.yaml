@@ -3,15 +3,10 @@ defaults:
   - override /schedule: warm_start
 model:
   name: guided
-  blocks: 3
-  channels: 32
-  iterations: 8  # of conjugate gradients, in each Gauss-Newton step
+  blocks: ${default:}
+  channels: ${default:}
+  iterations: ${default:}  # of conjugate gradients, in each Gauss-Newton step of the paper's design
+  general: ${default:}  # begin from checkpoint=general; null does so on your own sensors or objects
 data:
   train: 500
   val: 50
-schedule:
-  epochs_per_block: 10
-  finetune_epochs: 0  # no gradient passes through the solver
-optim:
-  lr: 2.0e-3
-  batch_size: 4

@@ -11,8 +11,8 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from data_gen import Geometry, InputError, Settings, Split
-from data_gen.dataset import SPLITS, frequencies, is_vacant
+from data_gen import InputError, Settings, Split
+from data_gen.dataset import SENSOR_KEYS, SPLITS, frequencies, is_vacant
 from data_gen.runtime import cli, write_json
 
 from ..data import datasets
@@ -23,7 +23,8 @@ from ..physics.misfit import refuse_inverse_crime
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reporting import scoring
-from . import runs
+from . import own_networks, runs
+from .own_data import follow_scan
 
 
 @dataclass
@@ -38,7 +39,7 @@ class _Command(Options):
 
 
 def read_command(config: DictConfig) -> _Command:
-    command = cli.build(_Command, config, "")
+    command = cli.build(_Command, follow_scan(config, cli.typed_keys()), "")
     for section in (command, command.noise, command.data):
         section.check()
     if command.split not in SPLITS or not command.data.counts[command.split]:
@@ -53,15 +54,25 @@ def read_command(config: DictConfig) -> _Command:
 def _follow_checkpoint(command: _Command, content: dict[str, Any], typed: set[str]) -> None:
     """What the command line leaves open is as in the training run."""
     nu, asked = content["network"]["nu"], frequencies(command.freqs["nu"])
-    if any(key.startswith("freqs") for key in typed) and asked != nu:
+    if not nu:  # it takes any scan, and so has no data of its own
+        return
+    if command.data.like is not None:
+        typed = typed | {"data.geometry", "freqs"}
+    if any(key.startswith("freqs") for key in typed) and not (
+        len(asked) == len(nu) and np.allclose(asked, nu, rtol=1e-4)
+    ):
         raise InputError(f"The network was trained on nu={nu}; found {asked}. Leave freqs out.")
     command.freqs = {"nu": nu}
-    trained = content.get("config", {"data": {"grid_size": content["network"]["grid_size"]}})
-    settings = {f"data.{name}" for name in Settings().values()}
+    own = {key: content["network"].get(key) for key in ("grid_size", "geometry")}
+    trained = content.get("config", {"data": own})
+    settings = {f"data.{name}" for name in vars(Settings())}
+    if typed & (sensors := {f"data.{name}" for name in (*SENSOR_KEYS, "geometry")}):
+        typed = typed | sensors
     if "data.root" in typed:  # another folder has its own settings and counts
         trained = trained | {"data": {}}
     if "data" in typed:
         typed = typed | {"data.distribution"}
+    typed = typed | {"data.like", "data.reading"}
     if typed & settings:  # other settings need another folder
         typed = typed | {"data.root"}
     if "noise" in typed:
@@ -80,6 +91,8 @@ def _training_of(content: dict[str, Any]) -> dict[str, Any]:
         "schedule": schedule.get("name", ""),
         "early_stopping": schedule.get("early_stopping", False),
         "recipe": config.get("recipe"),
+        "noise": config.get("noise", {}).get("level"),
+        "clean_share": config.get("noise", {}).get("clean_share", 0.0),
         "num_samples": content.get("num_samples", config.get("data", {}).get("train")),
     }
 
@@ -91,11 +104,11 @@ def _method(command: _Command, split: Split) -> scoring.Method:
         raise InputError(
             f"The truth has a grid of {split.grid_size}; found grid_size={options.grid_size}."
         )
-    geometry = Geometry(split.angles, split.angles)
-    reconstructor = Reconstructor(np.array(split.nu), geometry, options, command.checkpoint)
+    nu = np.array(split.nu) / split.geometry.side
+    reconstructor = Reconstructor(nu, split.geometry, options, command.checkpoint)
     if split.manifest and (reconstructor.method != "network" or options.polish):
         refuse_inverse_crime(split.manifest.settings)
-    if reconstructor.network is None or options.polish:
+    if reconstructor.network is None or reconstructor.network.any_scan or options.polish:
         return scoring.PhysicsMethod(reconstructor, split, command.noise)
     return scoring.NetworkMethod(reconstructor.network, split, command.noise)
 
@@ -104,20 +117,23 @@ def evaluate(config: DictConfig) -> None:
     torch.set_flush_denormal(True)
     folder, typed = Path(HydraConfig.get().runtime.output_dir), cli.typed_keys()
     try:
-        command, origin = read_command(config), {}
+        command, origin, fixed = read_command(config), {}, False
         if (folder / "checkpoints").exists():
             raise InputError(f"{folder} holds a training run. Choose another hydra.run.dir.")
         if command.checkpoint is not None:
+            own_networks.register_all()
             content = read_checkpoint(command.checkpoint)
             _follow_checkpoint(command, content, typed)
+            fixed = bool(content["network"]["nu"])
             origin = {"checkpoint": command.checkpoint, "training": _training_of(content)}
         if command.data.root is not None and is_vacant(command.data.folder):
-            raise InputError(f"There is no dataset in {command.data.root}. Set data.root.")
+            hint = datasets.did_you_mean(command.data.folder) or " Set data.root."
+            raise InputError(f"There is no dataset in {command.data.root}.{hint}")
         datasets.adopt_settings(command.data, typed)
         nu = frequencies(command.freqs["nu"])
         work = {"workers": command.workers, "backend": command.backend}
         ours = datasets.complete(command.data, nu, [command.split], **work)
-        chosen = ours or command.checkpoint or any(key.startswith("freqs") for key in typed)
+        chosen = ours or fixed or any(key.startswith(("freqs", "data.like")) for key in typed)
         split = datasets.open_split(command.data, command.split, nu if chosen else None, typed)
         method = _method(command, split)
     except InputError:

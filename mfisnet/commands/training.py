@@ -19,6 +19,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import DictConfig
 
 from data_gen import InputError
+from data_gen.dataset import IMPORTED
 from data_gen.runtime import cli, write_json
 
 from ..data import datasets
@@ -31,7 +32,7 @@ from ..training.callbacks.display import EpochLines, RunBar
 from ..training.callbacks.guards import StopOnNaN
 from ..training.datamodule import ScatteringDataModule
 from ..training.module import InverseScatteringModule
-from . import own_networks, plugins, ranks, resuming, runs
+from . import own_data, own_networks, plugins, ranks, resuming, runs
 from .training_config import Training
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,8 @@ def train(config: DictConfig) -> float:
     choices = {k: v for k, v in hydra.runtime.choices.items() if "/" not in k}
     command = {"overrides": list(hydra.overrides.task), "choices": choices}
     try:
+        if config.resume is None:
+            config = own_data.follow_scan(config, cli.typed_keys(), match_noise=True)
         values = cli.plain(config) | {"command": command}
         if config.resume is None:
             folder = ranks.from_first(fresh)
@@ -64,6 +67,8 @@ def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
     values["model"]["name"] = own_networks.register(values["model"])
     settings = cli.build(Training, {k: v for k, v in values.items() if k != "command"}, "")
     typed = set(map(cli.override_key, values["command"]["overrides"]))
+    if not settings.data.distribution.startswith(IMPORTED):  # otherwise the run resumes
+        own_data.bring_objects(settings, typed)
     datasets.adopt_settings(settings.data, typed)
     settings.check()
     values |= {"data": dataclasses.asdict(settings.data), "resume": None}

@@ -15,7 +15,7 @@ from omegaconf import DictConfig
 from data_gen import InputError
 from data_gen.dataset import frequencies
 from data_gen.runtime import cli, require_memory, worker_count
-from data_gen.solver import check_wavenumber, get_backend
+from data_gen.solver import check_backend, check_wavenumber
 
 from ..data.datasets import Source
 from ..data.noise import Noise
@@ -23,7 +23,7 @@ from ..networks import Network
 from ..networks.checkpoints import build_network, find_checkpoint
 from ..training.optimizer import Optim
 from ..training.schedule import Schedule
-from . import own_networks, plugins, ranks
+from . import own_data, own_networks, plugins, ranks
 
 _REFUSED = {
     "schedule.* has the epochs": ("max_epochs", "max_steps", "fast_dev_run"),
@@ -61,6 +61,8 @@ class Training:
     start_from: str | None
     workers: int | None
     backend: str
+    potentials: str | None = None
+    invert: bool = False
 
     @property
     def nu(self) -> list[float]:
@@ -79,14 +81,18 @@ class Training:
                 f"seed={self.seed} and {self.data.counts}."
             )
         worker_count(self.workers)
-        get_backend(self.backend)
+        check_backend(self.backend)
         if self.start_from is not None and self.resume is None:
             find_checkpoint(self.start_from)
         _check_trainer(self.trainer)
-        if self.data.root is None:
+        if self.data.root is None and self.potentials is None:
             check_wavenumber(math.tau * self.nu[-1], self.data.grid_size)
         with torch.device("meta"):
             network = self.network(self.data.grid_size)
+        if network.any_scan:
+            raise InputError("tools/train_general.py trains that network; model=guided adapts it.")
+        if self.data.names_sensors:  # so that sensors it cannot read cost no data
+            network.use_geometry(self.data.sensors())
         if self.schedule.name not in network.schedules:
             raise InputError(
                 f"model={network.name} cannot train with schedule={self.schedule.name}; use "
@@ -132,4 +138,4 @@ def _check_trainer(options: dict[str, Any]) -> None:
 
 def check_job(config: DictConfig) -> None:
     if config.resume is None:
-        cli.build(Training, config, "").check()
+        cli.build(Training, own_data.follow_scan(config, set()), "").check()

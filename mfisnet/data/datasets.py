@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
-from data_gen import InputError, Settings, Split, generate_dataset
-from data_gen.dataset import MANIFEST, Data, Manifest, is_vacant
+from data_gen import Geometry, InputError, Settings, Split, generate_dataset
+from data_gen.dataset import (
+    IMPORTED,
+    MANIFEST,
+    SENSOR_KEYS,
+    Data,
+    Manifest,
+    bytes_missing,
+    geometry_label,
+    import_potentials,
+    is_vacant,
+    near_misses,
+    store_potentials,
+)
 
 log = logging.getLogger(__name__)
 _MARK = ".made-on-demand"
@@ -26,6 +40,8 @@ class Source(Data):
     memory_gb: float = 8.0
     loader_workers: int = 0
     skip_invalid: bool = False
+    like: str | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
 
     def check(self) -> None:
         super().check()
@@ -39,25 +55,108 @@ def adopt_settings(data: Data, typed: Set[str]) -> None:
     if data.root is None:
         return
     data.root = str(data.folder.absolute())
-    manifest = Manifest.read(data.folder)
-    for key, value in manifest.settings.values().items() if manifest else ():
+    if (manifest := Manifest.read(data.folder)) is None:
+        return
+    stored = manifest.settings.values()
+    geometry = stored.pop("geometry", None)
+    for key, value in stored.items():
         asked = getattr(data, key)
         if asked != value and (f"data.{key}" in typed or asked != getattr(Settings(), key)):
             raise InputError(f"{data.folder} was made with data.{key}={value}, not {asked}.")
         setattr(data, key, value)
+    if data.names_sensors:
+        _require_sensors(data, manifest.settings.sensors())
+    vars(data).update(dict.fromkeys(SENSOR_KEYS), geometry=geometry)
+
+
+def _require_sensors(data: Data, held: Geometry) -> None:
+    """Only what the user has named must agree with the folder."""
+    names = ("source_angles", "receiver_angles", *SENSOR_KEYS[2:])
+    given = {name: getattr(data, key) for name, key in zip(names, SENSOR_KEYS, strict=True)}
+    asked = data.sensors()
+    if data.geometry is None and held.mask is None and held.side == 1:
+        with contextlib.suppress(InputError):
+            asked = held.replace(**{k: v for k, v in given.items() if v is not None})
+    if found := held.differences(asked):
+        raise InputError(
+            f"{data.folder} was made with other sensors. The folder against the request: "
+            f"{'; '.join(found)}. Leave them out, or use another data.root."
+        )
+
+
+def import_objects(
+    data: Data, potentials: Any, asked: Set[str], typed: Set[str], invert: bool = False
+) -> None:
+    """Store a user's objects as a dataset's potentials, and make ``data`` describe that dataset.
+
+    Args:
+        asked: which of ``grid_size`` and ``contrast`` apply to arrays.
+        typed: the keys that the user has set. Counts among them are met or refused, and the
+            others are upper limits, unless they are 0.
+    """
+    own = import_potentials(potentials, data, data.typed_counts(typed), asked, invert)
+    for split, limit in data.counts.items():
+        held = own.counts.get(split, 0)
+        if 0 < limit < held:
+            log.info(
+                "Using %d of the %d %s objects; data.%s= takes more.", limit, held, split, split
+            )
+        own.counts[split] = min(limit or held, held)
+        if not held:
+            raise InputError(
+                f"The potentials leave no objects for the {split} split. Give more of "
+                "them, or lower data.train, data.val or data.test."
+            )
+    root = own.settings.default_root() if data.root is None else data.folder
+    fresh = is_vacant(root)
+    store_potentials(root, own)
+    if fresh or data.root is None:
+        (root / _MARK).touch()
+    stored = Manifest.read(root)
+    assert stored is not None
+    vars(data).update(vars(stored.settings) | own.counts, root=str(root.absolute()))
 
 
 def complete(data: Data, nu: Sequence[float], splits: Sequence[str], **work: Any) -> bool:
     """Generate what is missing, if the folder is ours to write in. Return whether it is."""
-    root = data.folder
+    root, counts = data.folder, {split: data.counts[split] for split in splits}
     if is_vacant(root):
+        if data.distribution.startswith(IMPORTED):
+            raise InputError(
+                f"There is no dataset in {root}, and its potentials came from files. Name it with "
+                "data.root=, or make it again with python -m data_gen potentials=."
+            )
+        if data.root is not None:
+            _announce_synthetic(data, nu, counts)
         root.mkdir(parents=True, exist_ok=True)
         (root / _MARK).touch()
     ours = root / (MANIFEST if data.root is None and (root / MANIFEST).exists() else _MARK)
     if not (_is_mine(ours) and os.access(root, os.W_OK)):
         return False
-    generate_dataset(root, nu, {split: data.counts[split] for split in splits}, data, **work)
+    if data.distribution.startswith(IMPORTED) and (manifest := Manifest.read(root)):
+        counts = {s: min(count, manifest.edges.get(s, [0])[-1]) for s, count in counts.items()}
+    generate_dataset(root, nu, counts, data, **work)
     return True
+
+
+def _announce_synthetic(data: Data, nu: Sequence[float], counts: dict[str, int]) -> None:
+    log.warning(
+        "Warning: data.root=%s %s, so none of your own data is used. It will be filled with %d "
+        "synthetic samples of data=%s (%s).%s If this is not what you want, stop now with Ctrl-C, "
+        "and delete that folder.",
+        data.root,
+        "is empty" if data.folder.exists() else "does not exist",
+        sum(counts.values()),
+        data.distribution,
+        tqdm.format_sizeof(bytes_missing(data.folder, data, nu, counts), "B"),
+        did_you_mean(data.folder),
+    )
+
+
+def did_you_mean(root: Path) -> str:
+    """A question that names the datasets near a ``root`` that holds none, or nothing."""
+    near = near_misses(root)[:3]
+    return f" Did you mean data.root={' or '.join(map(str, near))}?" if near else ""
 
 
 def _is_mine(path: Path) -> bool:
@@ -77,6 +176,8 @@ def open_split(data: Source, name: str, nu: Sequence[float] | None, typed: Set[s
         log.info("%s has %d %s samples; using all of them.", data.folder, found, name)
     if "data.grid_size" in typed and split.grid_size != data.grid_size:
         raise InputError(f"{data.folder} has a grid of {split.grid_size}, not {data.grid_size}.")
+    if data.names_sensors and not split.manifest:
+        _require_sensors(data, split.geometry)
     return split
 
 
@@ -85,6 +186,13 @@ def batches(rows: np.ndarray, size: int = 32) -> list[np.ndarray]:
 
 
 def identity(split: Split) -> dict[str, Any]:
-    """What a score was measured on. The fingerprint is a hash of the potentials."""
+    """What a score was measured on: the settings, and a ``fingerprint`` of the potentials.
+
+    Sensors other than the paper's appear under ``sensors``, as their counts and a hash.
+    """
     settings = split.manifest.settings.values() if split.manifest else {"distribution": "foreign"}
-    return settings | {"grid_size": split.grid_size, "fingerprint": split.fingerprint}
+    settings.pop("geometry", None)
+    size, geometry = split.grid_size, split.geometry
+    if geometry.differences(Geometry(size, size)):
+        settings["sensors"] = geometry_label(geometry)
+    return settings | {"grid_size": size, "fingerprint": split.fingerprint}

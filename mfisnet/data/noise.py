@@ -13,11 +13,17 @@ from data_gen.dataset import SPLITS
 
 
 def add_noise(data: np.ndarray, level: float, seed: int | np.random.Generator = 0) -> np.ndarray:
-    """Add white complex Gaussian noise of norm ≈ ``level`` ‖d‖ to each matrix of (..., a, b)."""
+    """Add white complex Gaussian noise of norm ≈ ``level`` ‖d‖ to each matrix of (..., a, b).
+
+    Entries that are exactly 0 stand for pairs that were not measured, and stay 0.
+    """
     if not 0 <= level < math.inf:
         raise InputError(f"The noise level must be 0 or more; found {level}.")
     draws = np.random.default_rng(seed).standard_normal((*data.shape, 2), np.float32)
     sigma = level * np.sqrt(np.mean(np.abs(data) ** 2, axis=(-2, -1), keepdims=True) / 2)
+    if not (measured := data != 0).all():
+        share = measured.mean(axis=(-2, -1), keepdims=True, dtype=sigma.dtype)
+        sigma = measured * sigma / np.sqrt(np.where(share > 0, share, 1))
     return data + sigma * draws.view(np.complex64)[..., 0]
 
 

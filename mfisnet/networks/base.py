@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from data_gen import InputError
+from data_gen import Geometry, InputError, Split
+from data_gen.dataset import unpack_geometry
 
 from ..data.coordinates import POLAR, Coordinates
 
@@ -22,14 +23,25 @@ class Network(nn.Module):
     ``coordinates`` says what those axes are. A subclass is declared with the name under which
     configs and checkpoints know it, ``class Mine(Network, name="mine")``, and passes on its
     ``options``, so that a checkpoint can build it again. With one block it needs only
-    :meth:`step`.
+    :meth:`step`. A new network takes its sensors from the first dataset that it trains on.
+
+    Args:
+        nu: the frequencies, rising, in wavelengths across the square.
+        grid_size: pixels along each side of the image.
+        options: the subclass's own arguments, as plain values.
     """
 
     name: ClassVar[str] = ""
     schedules: ClassVar[tuple[str, ...]] = ("single_stage",)
     uses_physics: ClassVar[bool] = False
+    training_defaults: ClassVar[dict[str, dict[str, Any]]] = {}
+    """Under ``optim`` and ``schedule``, the settings in which this kind departs from the others."""
+    any_scan: ClassVar[bool] = False
+    """Whether it takes any sensors, frequencies and grid, so that it has none of its own."""
     coordinates: Coordinates = POLAR
     num_blocks: int = 1
+    calibrated: bool = False
+    """Whether it has met training data, or has been given weights."""
     workers: int = 1
     """Processes for :meth:`guide`."""
     backend: str = "auto"
@@ -42,13 +54,46 @@ class Network(nn.Module):
     def __init__(self, nu: Sequence[float], grid_size: int, **options: Any) -> None:
         super().__init__()
         self.nu, self.grid_size, self.options = tuple(map(float, nu)), grid_size, options
-        if not self.nu or self.nu[0] <= 0 or list(self.nu) != sorted(set(self.nu)):
+        self.register_load_state_dict_post_hook(_mark_calibrated)
+        rising = bool(self.nu) and self.nu[0] > 0 and list(self.nu) == sorted(set(self.nu))
+        if not (rising or self.any_scan):
             raise InputError(f"nu must be distinct positive numbers in rising order; found {nu}.")
-        if grid_size < 8 or grid_size % 4:
+        if (grid_size < 8 or grid_size % 4) and not self.any_scan:
             raise InputError(f"Networks need a grid size of 8, 12, 16, …; found {grid_size}.")
         for key, value in options.items():
             if type(value) in (int, float) and not value > 0:
                 raise InputError(f"model.{key} must be positive; found {value}.")
+
+    @property
+    def geometry(self) -> Geometry:
+        """The sensors that it was trained for; at first the paper's, with one for each row."""
+        return self.coordinates.geometry or Geometry(self.grid_size, self.grid_size)
+
+    def use_geometry(self, geometry: Geometry) -> None:
+        """Read these sensors' data from now on. Training and loading call this for you."""
+        papers = not geometry.differences(Geometry(self.grid_size, self.grid_size))
+        own = None if papers else geometry
+        self.coordinates = self.coordinates.for_sensors(own, self.nu, self.grid_size)
+
+    def adopt(self, description: Mapping[str, Any]) -> None:
+        """Become as training left a checkpoint's ``network``, so that its weights fit."""
+        if (geometry := description.get("geometry")) is not None:
+            self.use_geometry(unpack_geometry(geometry))
+
+    def meet(self, split: Split) -> None:
+        """Take a dataset's sensors if the network is new. Otherwise they must be its own."""
+        if split.grid_size != self.grid_size:
+            raise InputError(
+                f"The network draws a grid of {self.grid_size}, and the {split.name} data of "
+                f"{split.root} has one of {split.grid_size}."
+            )
+        if not self.calibrated and self.coordinates.geometry is None:
+            self.use_geometry(split.geometry)
+        if found := split.geometry.differences(self.geometry):
+            raise InputError(
+                f"The sensors of {split.root} are not those that the network was trained for. "
+                f"The data against the network: {'; '.join(found)}."
+            )
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
         """The learned part of a block. ``data`` has the frequencies that it :meth:`reads`."""
@@ -79,14 +124,13 @@ class Network(nn.Module):
 
     def estimates(self, data: Tensor) -> list[Tensor]:
         """Every block's image."""
-        if (
-            not data.is_complex()
-            or data.ndim != 4
-            or data.shape[1:3] != (len(self.nu), self.grid_size)
-        ):
+        shape = (len(self.nu), *self.coordinates.data_shape(self.grid_size))
+        if not (isinstance(data, Tensor) and data.is_complex() and data.shape[1:] == shape):
             raise InputError(
-                f"Expected complex data (batch, {len(self.nu)}, {self.grid_size}, …); "
-                f"found {data.dtype} {tuple(data.shape)}."
+                f"Expected complex data, a tensor (batch, {', '.join(map(str, shape))}); found "
+                f"{data.dtype} {tuple(data.shape)}. For measurements d_rs of (batch, frequency, "
+                "source, receiver), use network(torch.from_numpy(network.coordinates.encode("
+                "d_rs))), or mfisnet.reconstruct_potential(d_rs, nu, checkpoint=network)."
             )
         images: list[Tensor] = []
         for block in range(self.num_blocks):
@@ -95,6 +139,7 @@ class Network(nn.Module):
         return images
 
     def forward(self, data: Tensor) -> Tensor:
+        """The last block's image, from data that ``coordinates.encode`` has prepared."""
         return self.estimates(data)[-1]
 
     @torch.no_grad()
@@ -111,7 +156,16 @@ class Network(nn.Module):
         return [self.coordinates.to_cartesian(image) for image in images]
 
 
+def _mark_calibrated(network: Network, keys: Any) -> None:
+    network.calibrated = True
+
+
+def is_registered(name: str) -> bool:
+    return name in _REGISTRY
+
+
 def network_class(name: str) -> type[Network]:
+    """The class that was declared with this name. Nothing is imported to find it."""
     if name not in _REGISTRY:
         raise InputError(
             f"No network is called {name!r}; there are {', '.join(sorted(_REGISTRY))}."

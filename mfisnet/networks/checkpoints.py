@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import inspect
 import io
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from data_gen import InputError
-from data_gen.dataset import check_version
+from data_gen import Geometry, InputError
+from data_gen.dataset import check_version, pack_geometry
 from data_gen.runtime import write_bytes
 
-from .base import Network, network_class
+from .base import Network, is_registered, network_class
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It added sensors. A network for the paper's is still written as version 1."""
 SHIPPED = Path(__file__).parents[1] / "weights"
 _NOT_STORED = "<not stored>"
 """Stands for an option that is code, such as a function that builds a block."""
@@ -62,17 +64,30 @@ def write_checkpoint(path: Path, content: dict[str, Any]) -> None:
 
 def describe(network: Network) -> dict[str, Any]:
     """What a checkpoint needs, beside the ``state_dict``, to build the network again."""
-    description = {
+    description: dict[str, Any] = {
         "name": network.name,
         "nu": network.nu,
         "grid_size": network.grid_size,
         "options": network.options,
     }
-    return {"format_version": FORMAT_VERSION, "network": plain(description)}
+    content: dict[str, Any] = {"format_version": 1}
+    if network.coordinates.geometry is not None:
+        description["geometry"], content["format_version"] = network.geometry, FORMAT_VERSION
+    # Only ever shown, in a message: a checkpoint must not choose what is imported.
+    content["defined_in"] = sorted({type(part).__module__ for part in _own_parts(network)})
+    return content | {"network": plain(description)}
+
+
+def _own_parts(network: Network) -> list[Network]:
+    """The network and its blocks, as far as their classes are the user's."""
+    parts = (part for part in network.modules() if isinstance(part, Network))
+    return [part for part in parts if not type(part).__module__.startswith("mfisnet.")]
 
 
 def plain(value: Any) -> Any:
     """``value`` in the types that load with ``weights_only=True``."""
+    if isinstance(value, Geometry):
+        return pack_geometry(value)
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -122,15 +137,21 @@ def read_checkpoint(source: str | Path) -> dict[str, Any]:
 
 def load_weights(network: Network, content: Mapping[str, Any]) -> None:
     stored = content["network"]
+    if stored["name"] == "general" != network.name:
+        raise InputError(
+            "Only model=guided can begin from the general weights, and it does so by itself on "
+            "your own sensors or objects. Elsewhere, ask for it with model.general=true."
+        )
     try:
         if (stored["name"], tuple(stored["nu"])) != (network.name, network.nu):
             raise RuntimeError("another network")
+        network.adopt(stored)
         weights = content["state_dict"]
         if "pytorch-lightning_version" in content:  # a user's module may hold more than the network
             weights = {key: weights[key] for key in network.state_dict() if key in weights}
         network.load_state_dict(weights)
-        network.calibrated = True
     except RuntimeError as error:
+        stored = {key: value for key, value in stored.items() if key != "geometry"}
         raise InputError(
             f"The checkpoint's weights, for {stored}, do not fit {network.name} with "
             f"nu={list(network.nu)}, a grid of {network.grid_size} and {network.options}."
@@ -138,9 +159,11 @@ def load_weights(network: Network, content: Mapping[str, Any]) -> None:
 
 
 def load_model(path: str | Path) -> Network:
-    """The network in a run folder or a file, or that shipped as ``pretrained`` or ``guided``.
+    """A trained network, on the CPU and in evaluation mode.
 
-    It is on the CPU, in evaluation mode.
+    Args:
+        path: a run folder, a checkpoint file, or the name of shipped weights: ``pretrained``,
+            ``guided`` or ``general``. For a network of your own, import its class first.
     """
     content = read_checkpoint(path)
     if not content["network"]["name"] or _NOT_STORED in content["network"]["options"].values():
@@ -148,10 +171,27 @@ def load_model(path: str | Path) -> Network:
             f"The network in {path} was built from code that has no registered name. Build it "
             "again, and use InverseScatteringModule.load_from_checkpoint(path, network=network)."
         )
+    stored = content["network"]
+    for name in (stored["name"], stored["options"].get("block")):
+        if isinstance(name, str) and not is_registered(name):
+            raise InputError(_what_to_import(path, name, content.get("defined_in", [])))
     with torch.random.fork_rng(devices=[]):
-        network = build_network(**content["network"])
+        network = build_network(
+            stored["name"], stored["nu"], stored["grid_size"], stored["options"]
+        )
     load_weights(network, content)
     return network.eval()
+
+
+def _what_to_import(path: str | Path, name: str, modules: Sequence[Any]) -> str:
+    plausible = [m for m in modules if isinstance(m, str) and re.fullmatch(r"[\w.]+", m)]
+    named = ", ".join(module for module in plausible if module != "__main__")
+    first = f"`import {named}`" if named else "run the code that declares its class"
+    return (
+        f"{path} holds a network called {name!r}, which is not one of mfisnet's, and a checkpoint "
+        f"never imports anything itself. In Python, {first} before you load it. For a command, "
+        "work in the folder whose conf/model/*.yaml names the class, as you did for training."
+    )
 
 
 def load_fastest(path: str | Path) -> Network:

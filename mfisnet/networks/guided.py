@@ -2,26 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from data_gen.runtime import parallel_map
-from data_gen.solver import support_radius
+from data_gen import Geometry, InputError, Split
+from data_gen.dataset import IMPORTED
+from data_gen.runtime import one_thread
+from data_gen.solver import place_work, support_radius
 
-from ..data.coordinates import CARTESIAN
+from ..data.coordinates import AS_MEASURED
+from ..physics import evidence
 from ..physics.gauss_newton import Prior
-from ..physics.methods import guidance
+from ..physics.methods import guidance, recursive_linearization
+from ..physics.misfit import Observation
+from . import general
 from .base import Network
+from .checkpoints import load_model
+from .corrector import Corrector
 from .layers import convolve, for_convolution
 
 _PATCH = 2
+"""Squares of pixels that the convolutions take as one, which sees further for less work."""
+_MEAN_Q = 1.0
+"""The paper's objects run from 0 to 2, so this centres them."""
+_DETAIL_GAIN, _OUTLINE_GAIN, _NOISE_GAIN = 8.0, 2.0, 10.0
+"""They bring edges and updates, the mean image, and a noise of 0.1 to order one."""
+_NOISE_SHARE = 0.2
+"""The noise level only shades the first layer, so that clean and noisy samples share filters."""
+_CHANGE = 0.2
+"""The size of a correction: a tenth of the paper's contrast."""
+_TIMID = 0.05
+"""The last layer starts this small, so that an untrained block changes the estimate little."""
+_OCCUPIED = 1e-2
+"""The share of the peak above which a pixel counts as part of the training objects."""
+_LOWEST, _HIGHEST = -1.0, 10.0
+"""Bounds on q, as ``recursive`` has them: below −1 no wave travels."""
+_GENERAL_ITERATIONS = 15
+"""Of conjugate gradients: as many as the general weights were trained with."""
 
 
-class _Corrector(nn.Module):
+class _PaperCorrector(nn.Module):
     """A small U-Net: state (batch, 3, y, x) and the training mean (y, x) -> (batch, y, x)."""
 
     def __init__(self, channels: int) -> None:
@@ -37,17 +63,23 @@ class _Corrector(nn.Module):
         self.coarse = nn.ModuleList(layer(wide, wide) for _ in range(4))
         self.after, self.leave = layer(narrow, narrow), layer(narrow, 2 * _PATCH**2)
         for weight in self.leave.parameters():
-            weight.data *= 0.05
+            weight.data *= _TIMID
 
     def forward(self, state: Tensor, mean: Tensor) -> Tensor:
         q, update, noise = state.split(1, 1)
         outline = (mean / mean.abs().max().clamp(min=1e-12)).expand_as(q)
         # Differences along y, taken before the rounding to bfloat16 that would hide small ones.
         detail = q - (q.roll(1, 2) + q.roll(-1, 2) + q.roll(2, 2) + q.roll(-2, 2)) / 4
-        inputs = torch.cat([q - 1, 8 * detail, 8 * update, 2 * outline], 1)
+        planes = [
+            q - _MEAN_Q,
+            _DETAIL_GAIN * detail,
+            _DETAIL_GAIN * update,
+            _OUTLINE_GAIN * outline,
+        ]
+        inputs = torch.cat(planes, 1)
         x = for_convolution(F.pixel_unshuffle(inputs, _PATCH))
-        level = self.noise(10 * noise[:, :, 0, 0])[:, :, None, None].to(x.dtype)
-        x = (convolve(self.enter, x) + 0.2 * level).relu_()
+        level = self.noise(_NOISE_GAIN * noise[:, :, 0, 0])[:, :, None, None].to(x.dtype)
+        x = (convolve(self.enter, x) + _NOISE_SHARE * level).relu_()
         x = x + convolve(self.before, x).relu_()
         y = convolve(self.down, for_convolution(F.pixel_unshuffle(x, 2)))
         for first, second in zip(self.coarse[::2], self.coarse[1::2], strict=True):
@@ -56,27 +88,40 @@ class _Corrector(nn.Module):
         x = x + convolve(self.after, x).relu_()
         free, fixed = F.pixel_shuffle(convolve(self.leave, x), _PATCH).to(q.dtype).split(1, 1)
         # An edge that all training samples share needs only its height to be learned.
-        return (q + 0.2 * (free + fixed * outline))[:, 0]
+        return (q + _CHANGE * (free + fixed * outline))[:, 0]
 
 
 class Guided(Network, name="guided"):
     """(batch, frequency, source, receiver) -> (batch, y, x), by physics and CNNs in turn.
 
-    The first block corrects recursive linearization up to the second highest frequency. Each
-    later block takes one Gauss-Newton step at the highest, and corrects that. No gradient passes
-    through the solver, so the blocks train one at a time.
+    Each block corrects an estimate that the solver has held against the data. No gradient passes
+    through the solver, so the blocks train one at a time. There are two designs.
+
+    For the paper's sensors and objects, the first block corrects recursive linearization up to
+    the second highest frequency, and each later one a Gauss-Newton step at the highest.
+
+    For any others, the blocks follow the whole of recursive linearization, and each begins as
+    a copy of ``checkpoint=general``, so that a few dozen objects are enough to learn from.
 
     Args:
+        nu: the frequencies, rising, in wavelengths across the square.
+        grid_size: pixels along each side of the image.
         blocks: how many in all.
-        channels: width of the CNNs.
-        iterations: of conjugate gradients, in each step.
+        channels: width of the CNNs. The general weights fit the default only.
+        iterations: of conjugate gradients, in each step of the paper's design.
+        general: true for the second design. By default the training data decides.
     """
 
     schedules = ("blockwise", "warm_start")
     uses_physics = True
-    coordinates = CARTESIAN
+    coordinates = AS_MEASURED
+    training_defaults: ClassVar = {
+        "optim": {"lr": 2e-3, "batch_size": 4},
+        "schedule": {"epochs_per_block": 10, "finetune_epochs": 0},
+    }
     mean: Tensor
     radius: Tensor
+    lower: Tensor
 
     def __init__(
         self,
@@ -86,38 +131,103 @@ class Guided(Network, name="guided"):
         blocks: int = 3,
         channels: int = 32,
         iterations: int = 8,
+        general: bool | None = None,
     ) -> None:
         super().__init__(nu, grid_size, blocks=blocks, channels=channels, iterations=iterations)
-        self.num_blocks, self.iterations = blocks, iterations
-        self.blocks = nn.ModuleList(_Corrector(channels) for _ in range(blocks))
+        self.num_blocks, self.iterations, self._chosen = blocks, iterations, general is not None
+        self.blocks = nn.ModuleList(_PaperCorrector(channels) for _ in range(blocks))
         self.register_buffer("mean", torch.zeros(grid_size, grid_size))
         self.register_buffer("radius", torch.tensor(0.5))
+        if general:
+            self._become_general()
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it has the design for any sensors and objects."""
+        return self.options.get("general", False)
+
+    def _become_general(self) -> None:
+        if not self.is_general:
+            self.options["general"], channels = True, self.options["channels"]
+            self.blocks = nn.ModuleList(Corrector(channels) for _ in self.blocks).to(self.radius)
+            self.register_buffer("lower", torch.full_like(self.radius, _LOWEST))
+
+    def use_geometry(self, geometry: Geometry) -> None:
+        super().use_geometry(geometry)
+        if self.coordinates.geometry is not None and not self.is_general:
+            if self._chosen:
+                raise InputError(
+                    "model.general=false is for the paper's sensors only. Leave it out."
+                )
+            self._become_general()
+
+    def adopt(self, description: Mapping[str, Any]) -> None:
+        super().adopt(description)
+        if description["options"].get("general"):
+            self._become_general()
+
+    def meet(self, split: Split) -> None:
+        super().meet(split)
+        distribution = split.manifest.settings.distribution if split.manifest else ""
+        if distribution.startswith((IMPORTED, "mixed")) and not (self.calibrated or self._chosen):
+            self._become_general()
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
         extent = target.abs().amax(0).cpu().numpy()
-        self.radius.fill_(support_radius(extent > 1e-2 * extent.max()) + 1 / self.grid_size)
-        mean, flip = target.mean(0), self.coordinates.reflect_image
-        views = [flip(mean, a, b) for a in (False, True) for b in (False, True)]
-        self.mean.copy_(torch.stack(views).mean(0))
+        radius = support_radius(extent > _OCCUPIED * extent.max()) + 1 / self.grid_size
+        if not self.is_general:
+            self.radius.fill_(radius)
+            mean, flip = target.mean(0), self.coordinates.reflect_image
+            views = [flip(mean, a, b) for a in (False, True) for b in (False, True)]
+            self.mean.copy_(torch.stack(views).mean(0))
+            return
+        # A few samples do not show how far objects can reach, so the region never shrinks.
+        self.radius.fill_(min(max(radius, 0.5), self.geometry.clearance - 2 / self.grid_size))
+        self.lower.fill_(0 if target.min() > -_OCCUPIED * extent.max() else _LOWEST)
+        shipped = load_model("general")
+        assert isinstance(shipped, general.General)
+        if shipped.options["channels"] == self.options["channels"]:
+            for block in self.blocks:
+                block.load_state_dict(shipped.corrector.state_dict())
+
+    @property
+    def prior(self) -> Prior:
+        """What the physics assumes of q, as learned from the training objects."""
+        lower = float(self.lower) if self.is_general else _LOWEST
+        return Prior(float(self.radius), lower, _HIGHEST, tv=1)
 
     def guide(self, block: int, data: Tensor, previous: Tensor | None) -> Tensor:
+        size = self.grid_size
         if data.is_meta:
-            return data.real.new_empty(len(data), 3, *data.shape[2:])
-        chosen = slice(-1, None) if block else slice(max(1, len(self.nu) - 1))
-        samples = data[:, chosen].detach().cpu().numpy()
-        starts = [None] * len(data) if previous is None else previous.detach().cpu().numpy()
-        shared = (
-            self.nu[chosen],
-            Prior(float(self.radius), -1, 10, tv=1),
-            self.iterations,
-            self.backend,
+            return data.real.new_empty(len(data), 4 if self.is_general else 3, size, size)
+        job = place_work(
+            self.backend, self.workers, wavenumber=math.tau * self.nu[-1], grid_size=size
         )
+        if self.is_general:
+            function, chosen = _examined, slice(None)
+            shared: tuple[Any, ...] = (self.nu, self.geometry, size, self.prior, job.backend)
+        else:
+            chosen = slice(-1, None) if block else slice(max(1, len(self.nu) - 1))
+            function = guidance
+            shared = (self.nu[chosen], self.prior, self.iterations, job.backend)
+        samples = data[:, chosen].detach().cpu().numpy()
+        starts = [None] * len(data) if previous is None else previous.detach().float().cpu().numpy()
         tasks = ((q, sample, *shared) for q, sample in zip(starts, samples, strict=True))
-        states = list(parallel_map(guidance, tasks, self.workers if len(data) > 1 else 1))
+        states = list(job.map(function, tasks, len(data)))
         return torch.from_numpy(np.stack(states)).to(self.mean)
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
-        return self.blocks[block](state, self.mean)
+        assert state is not None
+        if not self.is_general:
+            return self.blocks[block](state, self.mean)
+        setting = evidence.setting(self.nu, self.geometry, self.grid_size, self.prior)
+        return general.correct(self.blocks[block], state, state.new_tensor(setting), not block)
+
+    def refine(
+        self, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
+    ) -> tuple[np.ndarray, str | None]:
+        """The general design's blocks, after a recursive linearization that has been done."""
+        return general.refine(list(self.blocks), _GENERAL_ITERATIONS, q, seen, prior, backend)
 
     def reads(self, block: int) -> list[int]:
         return []
@@ -127,3 +237,28 @@ class Guided(Network, name="guided"):
 
     def warm_start(self, block: int) -> None:
         self.blocks[block].load_state_dict(self.blocks[block - 1].state_dict())
+
+
+def _examined(
+    q: np.ndarray | None,
+    data: np.ndarray,
+    nu: Sequence[float],
+    geometry: Geometry,
+    size: int,
+    prior: Prior,
+    backend: str,
+) -> np.ndarray:
+    """One sample's state in the general design. ``data`` is (frequency, source, receiver)."""
+    with one_thread():
+        seen = [
+            Observation.of(matrix.astype(complex), value, geometry, prior.radius)
+            for matrix, value in zip(data, nu, strict=True)
+            if matrix.any()
+        ]
+        if not seen:
+            return np.zeros((4, size, size), np.float32)
+        if q is None:
+            q = recursive_linearization(seen, size, prior, None, backend)
+        return evidence.examine(
+            q, evidence.telling(seen, prior), prior, _GENERAL_ITERATIONS, backend
+        )

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from data_gen import Split
 
 from ..data import datasets
+from ..data.coordinates import AS_MEASURED, Coordinates
 from ..data.noise import Noise
 from ..networks import Network
 from ..reconstruction.reconstructor import Reconstructor
@@ -28,20 +29,18 @@ class Method:
 
     name: str
     workers: int
+    coordinates: Coordinates = AS_MEASURED
 
     def __init__(self, split: Split, noise: Noise) -> None:
         self.split, self.noise = split, noise
-
-    def encode(self, d_rs: np.ndarray) -> np.ndarray:
-        """Into the coordinates that the method reads, which is where noise is added."""
-        return d_rs
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """(sample, frequency, a, b)."""
         split, columns = self.split, []
         for index, nu in enumerate(split.nu):
-            clean = self.encode(split.measurements(rows, index))
-            columns.append(self.noise.apply(clean, split.name, split.indices[rows], nu))
+            clean = self.coordinates.before_noise(split.measurements(rows, index))
+            noisy = self.noise.apply(clean, split.name, split.indices[rows], nu)
+            columns.append(self.coordinates.after_noise(noisy, index))
         return np.stack(columns, 1)
 
     def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
@@ -53,10 +52,8 @@ class NetworkMethod(Method):
     def __init__(self, network: Network, split: Split, noise: Noise) -> None:
         super().__init__(split, noise)
         self.network, self.name = network, network.name
+        self.coordinates = network.coordinates
         self.workers = network.workers if network.uses_physics else torch.get_num_threads()
-
-    def encode(self, d_rs: np.ndarray) -> np.ndarray:
-        return self.network.coordinates.encode(d_rs)
 
     def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
         return self.network.predict(data, every_block)
@@ -67,7 +64,8 @@ class PhysicsMethod(Method):
         super().__init__(split, noise)
         self.reconstructor, self.workers = reconstructor, reconstructor.workers
         network = reconstructor.network
-        self.name = reconstructor.method if network is None else f"{network.name}+polish"
+        self.name = reconstructor.method if network is None else network.name
+        self.name += "+polish" * reconstructor.options.polish
 
     def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
         return [self.reconstructor(data, judge=False).q]

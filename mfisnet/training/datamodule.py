@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+import math
 import tempfile
 from collections.abc import Iterator, Sequence, Set
 from pathlib import Path
@@ -50,10 +51,14 @@ class ScatteringDataModule(lightning.LightningDataModule):
         batch_size: for each device. It, ``augment`` and ``target_blur`` default to the module's.
         noise: the relative level, or the keys of the ``noise`` section as a dictionary.
         seed: of the order of samples. ``data_seed`` is that of the potentials.
+        potentials: your own objects, as for :func:`data_gen.generate_dataset`: an array
+            (sample, y, x), an .npy or .npz file, or a folder of pictures.
+        invert: the pictures show dark objects on a light ground.
         workers: processes for the solver; by default one a core.
         backend: of the solver: ``auto``, ``numpy`` or ``cupy``.
         data: the other keys of the ``data`` section, such as ``train``, ``val``, ``test``,
-            ``grid_size``, ``contrast`` and ``memory_gb``. The counts default to what the folder
+            ``grid_size``, ``contrast``, ``sources``, ``receivers``, ``geometry`` (which takes a
+            :class:`data_gen.Geometry`) and ``memory_gb``. The counts default to what the folder
             holds, or for a new one to the paper's; the grid defaults to the network's.
     """
 
@@ -68,11 +73,16 @@ class ScatteringDataModule(lightning.LightningDataModule):
         target_blur: float | None = None,
         seed: int = 0,
         data_seed: int | None = None,
+        potentials: str | Path | np.ndarray | None = None,
+        invert: bool = False,
         workers: int | None = None,
         backend: str = "auto",
         **data: Any,
     ) -> None:
         super().__init__()
+        if data.get("like") is not None:
+            raise InputError("like= belongs to the command. Here, give geometry= and nu=.")
+        self._objects = None if potentials is None else (potentials, invert)
         data |= {} if data_seed is None else {"seed": data_seed}
         self.source = build_section(datasets.Source, data)
         self.source.root = None if root is None else str(Path(root).expanduser())
@@ -120,6 +130,12 @@ class ScatteringDataModule(lightning.LightningDataModule):
         fresh = source.root is None or is_vacant(source.folder)
         if network and fresh and "data.grid_size" not in self.typed:
             source.grid_size = network.grid_size
+        if self._objects is not None:
+            (potentials, invert), asked = self._objects, source.asked(self.typed)
+            source.grid_size = network.grid_size if network else source.grid_size
+            asked |= {"grid_size"} if network else set()
+            datasets.import_objects(source, potentials, asked, self.typed, invert)
+            self.source, self._objects = dataclasses.replace(source), None
         datasets.adopt_settings(source, self.typed)
         manifest = Manifest.read(source.folder) if source.root else None
         train = source.train or _MEASUREMENTS // len(nu)
@@ -151,8 +167,9 @@ class ScatteringDataModule(lightning.LightningDataModule):
         if network.uses_physics and self.noise.redraw:
             raise InputError(f"{network.name} runs its physics once, so noise.redraw cannot apply.")
         network.backend, network.workers = self.backend, max(1, self.workers // world)
-        points = network.grid_size**2 // (2 if network.coordinates.polar else 1)
-        per_sample = points * (8 * len(network.nu) + 4 * network.num_blocks)
+        pixels = network.grid_size**2 // (2 if network.coordinates.polar else 1)
+        pairs = math.prod(network.coordinates.data_shape(network.grid_size))
+        per_sample = 8 * pairs * len(network.nu) + 4 * pixels * network.num_blocks
         count = sum(len(split) * (1 if name == "train" else 2) for name, split in splits.items())
         needed, limit = count / world * per_sample / 1e9, self.source.memory_gb
         self._streaming = needed > limit
@@ -276,11 +293,7 @@ class _Batches:
 def _require_fit(network: Network, split: Split, world: int) -> None:
     if list(split.nu) != list(network.nu):
         raise InputError(f"The network reads nu={network.nu}, and the data has nu={split.nu}.")
-    if not split.grid_size == split.angles == network.grid_size:
-        raise InputError(
-            f"Networks need one grid size, and as many angles. This one has {network.grid_size}, "
-            f"and the {split.name} data a grid of {split.grid_size} with {split.angles} angles."
-        )
+    network.meet(split)
     if split.name != "train" and len(split) < world:
         kind = "validation" if split.name == "val" else split.name
         raise InputError(f"{world} processes need as many {kind} samples; found {len(split)}.")

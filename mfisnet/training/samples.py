@@ -77,13 +77,14 @@ class Samples(Dataset[dict[str, Any]]):
 
     def _frequency(self, rows: np.ndarray, index: int) -> np.ndarray:
         def clean(rows: np.ndarray) -> np.ndarray:
-            return self.coordinates.encode(self.split.measurements(self.share[rows], index))
+            return self.coordinates.before_noise(self.split.measurements(self.share[rows], index))
 
         def noisy(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
             samples = self.split.indices[self.share[rows]]
-            return self.noise.apply(
+            data = self.noise.apply(
                 data, self.split.name, samples, self.split.nu[index], self.epoch
             )
+            return self.coordinates.after_noise(data, index)
 
         if self.noise.redraw and self.training:
             return noisy(self._remember(("data", index), rows, clean), rows)

@@ -1,0 +1,131 @@
+"""What the data says about an estimate, as images and numbers that any sensors can give."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_gen import Geometry
+
+from .gauss_newton import GaussNewton, Prior
+from .misfit import Observation, is_complete
+
+RETURNS = 2
+"""Steps back towards the data. An image that two do not mend is wrong, and gets a warning."""
+_SLACK = 1.05
+"""A misfit this much above that of physics alone is as good: that fit takes in some noise."""
+_SOLVER_ERROR = 0.003
+"""The misfit that the inversion's coarse solver leaves even on the true object."""
+_ALONE_ITERATIONS = 8
+"""Of conjugate gradients, where one frequency stands alone: so dense a scan converges sooner."""
+
+
+def setting(nu: Sequence[float], geometry: Geometry, size: int, prior: Prior) -> np.ndarray:
+    """How finely and how fully a scan sees, as eight numbers of order one."""
+    top = max(nu)
+    # An object that fills the square scatters into about 2πν angular orders.
+    fewer, more = (min(math.log(n / (2 * math.pi * top)), 0.5) for n in sorted(geometry.shape))
+    facts = [
+        2 * math.log(size / top / 14),
+        1.5 * fewer + 0.5,
+        1.5 * more,
+        0.0 if geometry.mask is None else 4 * (1 - geometry.mask.mean()),
+        4 * _blind_share(geometry.source_angles),
+        4 * _blind_share(geometry.receiver_angles),
+        min(math.log(top / min(nu)), 2) - 1,
+        float(prior.lower == 0),
+    ]
+    return np.array(facts, np.float32)
+
+
+def _blind_share(angles: np.ndarray) -> float:
+    """The share of the circle by which the widest gap exceeds that of an even ring."""
+    turns = np.sort(np.ravel(angles) / (2 * math.pi) % 1)
+    return float(np.diff(turns, append=turns[0] + 1).max() - 1 / len(turns))
+
+
+def telling(observations: Sequence[Observation], prior: Prior) -> Sequence[Observation]:
+    """Those that recursive linearization fits last: the highest alone, if it can stand alone."""
+    top = observations[-1]
+    return [top] if is_complete(top.geometry, top.nu, prior.radius) else observations
+
+
+def examine(
+    q: np.ndarray, observations: Sequence[Observation], prior: Prior, iterations: int, backend: str
+) -> np.ndarray:
+    """Hold an estimate (y, x) against the data.
+
+    Returns:
+        (4, y, x): the estimate within its bounds; the Gauss-Newton step from it, without total
+        variation; and, as constant planes, the relative misfit before and after that step.
+    """
+    solver = GaussNewton(q, observations, dataclasses.replace(prior, tv=0), backend)
+    step = solver.project(solver.q + _step(solver, iterations)) - solver.q
+    misfits = np.sqrt(2 * np.array([solver.loss, _loss_after(solver, step)]))
+    return np.stack(np.broadcast_arrays(solver.q, step, *misfits)).astype(np.float32)
+
+
+def _step(solver: GaussNewton, iterations: int) -> np.ndarray:
+    top = solver.observations[-1]
+    alone = is_complete(top.geometry, top.nu, solver.prior.radius)
+    return solver.direction(min(iterations, _ALONE_ITERATIONS) if alone else iterations)
+
+
+def _loss_after(solver: GaussNewton, step: np.ndarray) -> float:
+    pairs = zip(solver.models, solver.observations, strict=True)
+    return (
+        np.mean(
+            [(np.linalg.norm(m.data + m.jvp(step) - o.signal) / o.scale) ** 2 for m, o in pairs]
+        )
+        / 2
+    )
+
+
+def honour_data(
+    q: np.ndarray,
+    observations: Sequence[Observation],
+    prior: Prior,
+    attained: float,
+    iterations: int,
+    backend: str,
+) -> tuple[np.ndarray, str | None]:
+    """Move a learned image (y, x) towards the data, if it fits worse than physics alone did.
+
+    Args:
+        attained: the relative misfit of recursive linearization on these observations.
+
+    Returns:
+        The image, and a warning if it still explains the data less well.
+    """
+    plain = dataclasses.replace(prior, tv=0)
+    solver = GaussNewton(q, observations, plain, backend)
+    for _ in range(RETURNS):
+        if 2 * solver.loss <= (_SLACK * attained) ** 2 + _SOLVER_ERROR**2:
+            return solver.q, None
+        step = _step(solver, iterations)
+        # Along a least-squares step, the loss falls to its floor as (1 − length)². Going only as
+        # far as is needed keeps out the noise that the whole step would fit.
+        floor = _loss_after(solver, step)
+        left = max(attained**2 / 2 - floor, 0) / max(solver.loss - floor, 1e-30)
+        moved = GaussNewton(
+            solver.q + (1 - min(left, 1) ** 0.5) * step, observations, plain, backend
+        )
+        if not moved.loss < solver.loss:
+            break
+        solver = moved
+        if 2 * solver.loss <= _tolerated(attained) ** 2:
+            break
+    if (misfit := math.sqrt(2 * solver.loss)) <= _tolerated(attained):
+        return solver.q, None
+    return solver.q, (
+        f"The learned prior has drawn an image that leaves a misfit of {misfit:.3f}, where "
+        f"method=recursive leaves {attained:.3f}. It may show what the data does not support; "
+        "compare it with that method's."
+    )
+
+
+def _tolerated(attained: float) -> float:
+    return 1.25 * attained + 0.01
