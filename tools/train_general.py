@@ -1,6 +1,6 @@
 """Train ``checkpoint=general``: python tools/train_general.py FOLDER [--miniature].
 
-It ends by writing FOLDER/general.ckpt, and continues after a stop. docs/networks.md explains the
+Each round writes FOLDER/general.ckpt, and a stop costs one round. docs/networks.md explains the
 recipe. One corrector serves every pass, so it has to learn from its own estimates too. Training
 therefore runs in rounds, and each round first sends a share of the scans through the corrector as
 it then is. No gradient passes through the solver.
@@ -29,18 +29,18 @@ from mfisnet.physics import evidence
 from mfisnet.physics.gauss_newton import Prior
 from mfisnet.training.optimizer import Muon
 
-CROPS = ((40, 20), (48, 16), (48, 16), (64, 9))
+CROPS = ((40, 16), (48, 12), (48, 12), (64, 6))
 """(side, batch). Parts of images cost less than whole ones, which are mostly background."""
 
 
 @dataclass
 class Recipe:
     rounds: int = 10
-    steps: int = 1000
+    steps: int = 950
     """In each round."""
-    groups: int = 120
+    groups: int = 110
     """Of scans in all. The first rounds need only some, so that learning shows early."""
-    held_back: int = 6
+    held_back: int = 4
     """Groups that are only scored."""
     refreshed: int = 6
     """Each round renews the later passes of one scan in this many."""
@@ -68,6 +68,7 @@ class Trainer:
 
     def run(self) -> None:
         recipe, last, done = self.recipe, self.folder / "last.pt", 0
+        path = self.folder / "general.ckpt"
         if last.exists():
             state = torch.load(last)
             self.corrector.load_state_dict(state["weights"])
@@ -79,7 +80,7 @@ class Trainer:
             )
         for number in range(done, recipe.rounds):
             began = time.process_time()
-            self.grow(min(recipe.groups, 40 + 20 * number))
+            self.grow(min(recipe.groups, 30 + 20 * number))
             for index in range(recipe.held_back * GROUP, len(self.scans)) if number else ():
                 if (index - number) % recipe.refreshed == 0:
                     self.views[index][1:] = self.later_views(index)
@@ -90,14 +91,13 @@ class Trainer:
             }
             views = [[tuple(view) for view in views] for views in self.views]
             _save(last, state | {"views": views, "done": number + 1})
+            save_checkpoint(path, self.network, {"recipe": asdict(recipe)}, half=True)
             print(
                 f"Round {number + 1} of {recipe.rounds}, {time.process_time() - began:.0f} s. "
                 f"Error over that of recursive: {loss:.3f} in training, and by pass "
                 f"{self.score()} on scans held back.",
                 flush=True,
             )
-        path = self.folder / "general.ckpt"
-        save_checkpoint(path, self.network, {"recipe": asdict(recipe)}, half=True)
         print(f"Wrote {path}.")
 
     def grow(self, groups: int) -> None:
@@ -131,11 +131,12 @@ class Trainer:
     def train(self, number: int) -> float:
         """The loss is the error as a share of ``recursive``'s, so easy scans count as much."""
         recipe, rng, total = self.recipe, np.random.default_rng([2, number]), 0.0
+        largest = max(len(scan.truth) for scan in self.scans[recipe.held_back * GROUP :])
         for step in range(recipe.steps):
             done = (number * recipe.steps + step + 0.5) / (recipe.rounds * recipe.steps)
             self.optimizer.param_groups[0]["lr"] = recipe.lr * min(done / 0.01, (1 - done) / 0.99)
             side, count = CROPS[rng.integers(len(CROPS))]
-            rows = [self.crop(rng, side) for _ in range(count)]
+            rows = [self.crop(rng, min(side, largest)) for _ in range(count)]
             images, heights, facts, baseline = map(torch.stack, zip(*rows, strict=True))
             error = self.corrector(images[:, :2], heights, facts) - images[:, 2]
             loss = (error.square().mean((1, 2)).sqrt() / baseline).mean()

@@ -64,7 +64,7 @@ def examine(
     """
     solver = GaussNewton(q, observations, dataclasses.replace(prior, tv=0), backend)
     step = solver.project(solver.q + _step(solver, iterations)) - solver.q
-    misfits = np.sqrt(2 * np.array([solver.loss, _loss_after(solver, step)]))
+    misfits = np.sqrt(2 * np.array([solver.loss, solver.loss_after(step)]))
     return np.stack(np.broadcast_arrays(solver.q, step, *misfits)).astype(np.float32)
 
 
@@ -72,16 +72,6 @@ def _step(solver: GaussNewton, iterations: int) -> np.ndarray:
     top = solver.observations[-1]
     alone = is_complete(top.geometry, top.nu, solver.prior.radius)
     return solver.direction(min(iterations, _ALONE_ITERATIONS) if alone else iterations)
-
-
-def _loss_after(solver: GaussNewton, step: np.ndarray) -> float:
-    pairs = zip(solver.models, solver.observations, strict=True)
-    return (
-        np.mean(
-            [(np.linalg.norm(m.data + m.jvp(step) - o.signal) / o.scale) ** 2 for m, o in pairs]
-        )
-        / 2
-    )
 
 
 def honour_data(
@@ -108,7 +98,7 @@ def honour_data(
         step = _step(solver, iterations)
         # Along a least-squares step, the loss falls to its floor as (1 − length)². Going only as
         # far as is needed keeps out the noise that the whole step would fit.
-        floor = _loss_after(solver, step)
+        floor = solver.loss_after(step)
         left = max(attained**2 / 2 - floor, 0) / max(solver.loss - floor, 1e-30)
         moved = GaussNewton(
             solver.q + (1 - min(left, 1) ** 0.5) * step, observations, plain, backend
