@@ -13,6 +13,9 @@ import numpy as np
 
 from data_gen import Geometry
 
+from .instrument import headings
+from .instrument import receivers as receiver_points
+
 _BEAM = np.radians(10.5)
 """Half the angle, seen from a source, in which any antenna's beam is nearly a line source's."""
 _ASIDE = np.radians(30)
@@ -23,6 +26,10 @@ _TURNS = np.radians(np.arange(-50, 51) / 10)
 """How far the receivers may be turned from their nominal angles."""
 _COHERENT = 0.8
 """Phases that agree this well follow a wavefront. Unrelated ones give about 1/√receivers."""
+_WAVEFRONT = 0.9
+"""The same for data that is taken to hold the incident field, which outweighs what is scattered."""
+_LARGEST_ERROR = 0.35
+"""A calibration that is worse than this excuses no more: wrong images leave as much."""
 
 
 class Calibration(NamedTuple):
@@ -49,6 +56,15 @@ def has_other_time_sign(incident: np.ndarray, model: np.ndarray) -> bool:
     return conjugate > _COHERENT and 1 - conjugate < (1 - straight) / 4 - 1e-3
 
 
+def resembles_incident(data: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry) -> bool:
+    """Whether the data has the wavefronts of the incident field, under either time sign."""
+    model = model_incident(wavenumbers, geometry)
+    # Behind the object, a scattered field follows those wavefronts too.
+    across = np.abs(np.angle(receiver_points(geometry) / headings(geometry)[:, None])) > np.pi / 3
+    fields = (np.where(across, field, np.nan) for field in (data, data.conj()))
+    return any(_coherence(_divide(field, model)) > _WAVEFRONT for field in fields)
+
+
 def calibrate(incident: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry) -> Calibration:
     """The gain of each pair.
 
@@ -65,11 +81,31 @@ def calibrate(incident: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry)
     ratio = _divide(incident, model_incident(wavenumbers, geometry))
     if not _is_directional(ratio, geometry):
         note = "Each pair is calibrated on its own incident field."
-        return Calibration(ratio, geometry, np.zeros(len(ratio)), [note, *notes])
+        return Calibration(ratio, geometry, _inseparable(ratio), [note, *notes])
     gain = _facing_gain(ratio, geometry)
     error = _median(np.abs(ratio / gain - 1)[:, _off_axis(geometry) <= 2 * _BEAM], 1)
     note = "The sources are directional: each is calibrated on the incident field opposite it."
-    return Calibration(gain, geometry, np.nan_to_num(error), [note, *notes])
+    return Calibration(gain, geometry, _capped(error), [note, *notes])
+
+
+def _capped(error: np.ndarray) -> np.ndarray:
+    return np.minimum(np.nan_to_num(error), _LARGEST_ERROR)
+
+
+def _inseparable(ratio: np.ndarray) -> np.ndarray:
+    """(frequency,): how far the ratio is from a source's gain times a receiver's.
+
+    Cables and amplifiers give such a product. The rest is the antennas' unlikeness to points.
+    """
+    known, values = np.isfinite(ratio), np.nan_to_num(ratio)
+    right = np.linalg.svd(_phases(ratio), False)[2][:, :1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _ in range(20):  # alternating least squares over the measured pairs
+            left = np.sum(values * right.conj(), 2) / np.sum(known * np.abs(right) ** 2, 2)
+            left = np.nan_to_num(left)[:, :, None]
+            right = np.sum(values * left.conj(), 1) / np.sum(known * np.abs(left) ** 2, 1)
+            right = np.nan_to_num(right)[:, None]
+        return _capped(_median(np.abs(ratio / (left * right) - 1), (1, 2)))
 
 
 def _divide(field: np.ndarray, by: np.ndarray) -> np.ndarray:

@@ -155,7 +155,9 @@ def build_geometry(
             scan.notes.append(f"{name} are in degrees; degrees=false reads them as radians.")
         array = array * RADIANS[unit]
         values[name] = array.real % (2 * np.pi) if np.abs(array).max() > _LARGEST_RADIANS else array
-    per_source = bool(scan.stated.get("per_source")) and np.ndim(values.get("receiver_angles")) == 2
+    per_source = (
+        bool(scan.stated.get("per_source")) and np.ndim(values.get("receiver_angles", 0)) == 2
+    )
     return Geometry(**values, per_source=per_source)
 
 

@@ -116,7 +116,7 @@ class Finder:
 def read_named(arrays: Arrays, keys: Keys) -> Scan:
     finder = Finder(Names(arrays.where, arrays.names), arrays.__getitem__, keys)
     scan = finder.scan()
-    scan.stated = finder.spectral()
+    scan.stated |= finder.spectral()
     if scan.field.ndim == 3 and any(
         (finder.names.find(kind) or "").lower().endswith("_sf") for kind in scan.stated
     ):

@@ -218,6 +218,7 @@ def _place_sensors(table: _Table, finder: Finder, scan: Scan, index: dict[str, n
         index["receiver"] = receivers = pair % each
     for name, values in columns.items():
         table.complete(name, values)
+        options: list[tuple[np.ndarray, ...]]
         options = [(sources,)] if name.startswith("source") else [(np.zeros_like(sources),)]
         if name.startswith("receiver"):
             options = [(receivers,), (sources, receivers)]

@@ -1,0 +1,123 @@
+"""How often a wrong image warns, and how often a sound one does.
+
+python -m benchmarks.trust [--first SEED] [--pairs N] [--record FILE]
+"""
+
+import argparse
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mfisnet import ReconstructionWarning, reconstruct_potential
+
+from .spoiled_scans import GRID, MISTAKES, Arrays, make_pair
+
+FIRST, PAIRS = 7000, 140
+"""The published seeds: each mistake once in each geometry at each noise level. The limits were
+chosen on seeds below 1000."""
+WRONG = 2
+"""An image is wrong if its error is this many times its sound twin's."""
+Row = dict[str, Any]
+
+
+def _outcome(scan: Arrays, truth: np.ndarray, options: Arrays) -> Row:
+    with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
+        result = reconstruct_potential(scan, details=True, grid_size=GRID, **options)
+    error = np.linalg.norm(result.q - truth) / np.linalg.norm(truth)
+    return {"error": float(error), "warnings": [text for _, text in result.warnings]}
+
+
+def measure(seed: int) -> Row:
+    pair = make_pair(seed)
+    return {
+        "seed": seed,
+        "geometry": pair.geometry,
+        "noise": pair.noise,
+        "mistake": pair.mistake,
+        "contrast": float(pair.truth.max()),
+        "sound": _outcome(pair.sound, pair.truth, {}),
+        "spoiled": _outcome(pair.spoiled, pair.truth, pair.options),
+    }
+
+
+def is_wrong(row: Row) -> bool:
+    return row["spoiled"]["error"] >= WRONG * row["sound"]["error"]
+
+
+def is_named(row: Row) -> bool:
+    """Whether the first warning begins with the mistake's cure, and with no other option."""
+    lead = "".join(row["spoiled"]["warnings"][:1]).partition(":")[0].split()
+    return len(lead) == 2 and lead[1].startswith(MISTAKES[row["mistake"]][0])
+
+
+def _counts(rows: list[Row]) -> list[int]:
+    wrong = list(filter(is_wrong, rows))
+    return [
+        len(rows),
+        sum(bool(row["sound"]["warnings"]) for row in rows),
+        len(wrong),
+        sum(bool(row["spoiled"]["warnings"]) for row in wrong),
+        sum(map(is_named, wrong)),
+    ]
+
+
+def report(rows: list[Row]) -> str:
+    """Markdown tables of the counts, and a list of the wrong images that did not warn."""
+    lines = []
+    for key in ("mistake", "geometry", "noise"):
+        groups = {
+            value: [r for r in rows if r[key] == value] for value in sorted({r[key] for r in rows})
+        }
+        lines += [
+            f"| {key.capitalize()} | Pairs | Sound, warned | Wrong | Wrong, warned | Cure first |",
+            "|---|---|---|---|---|---|",
+        ]
+        for name, group in (groups | {"all": rows}).items():
+            lines.append(f"| {name} | {' | '.join(map(str, _counts(group)))} |")
+        lines.append("")
+    for row in rows:
+        if is_wrong(row) and not row["spoiled"]["warnings"]:
+            lines.append(
+                "- Silent: seed {seed}, {mistake}, {geometry}, noise {noise}, contrast "
+                "{contrast:.2f}, error {spoiled[error]:.2f} against {sound[error]:.2f}.".format(
+                    **row
+                )
+            )
+    return "\n".join(lines)
+
+
+def run(seeds: range, record: Path) -> list[Row]:
+    """Measure the seeds that ``record`` lacks, adding each to it as a line of JSON."""
+    record.parent.mkdir(parents=True, exist_ok=True)
+    lines = record.read_text(encoding="utf-8").split("\n")[:-1] if record.exists() else []
+    # An interrupted run may have left half a line.
+    record.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    rows = {row["seed"]: row for row in map(json.loads, lines)}
+    for seed in seeds:
+        if seed not in rows:
+            rows[seed] = measure(seed)
+            with record.open("a", encoding="utf-8") as stream:
+                print(json.dumps(rows[seed]), file=stream)
+    return [rows[seed] for seed in seeds]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=FIRST, help="the first seed")
+    parser.add_argument("--pairs", type=int, default=PAIRS)
+    parser.add_argument(
+        "--record",
+        type=Path,
+        default="outputs/trust.jsonl",
+        help="a run goes on from what this file holds; delete it after changing the code",
+    )
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.pairs)
+    print(report(run(seeds, arguments.record)))
+
+
+if __name__ == "__main__":
+    main()
