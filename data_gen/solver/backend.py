@@ -39,10 +39,6 @@ class Backend:
     def to_host(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
 
-    def add_product(self, total: Array, left: Array, right: Array, scratch: Array) -> None:
-        """total += left @ right, for contiguous (batch, m, m) arrays of one type."""
-        total += self.xp.matmul(left, right, out=scratch)
-
     def rebase(self, rows: Array) -> tuple[Array, Array]:
         """Factor (batch, m, n) ``rows = mixing @ basis``, with ``basis`` well conditioned.
 
@@ -75,11 +71,6 @@ class _Host(Backend):
 
     def to_host(self, array: Array) -> np.ndarray:
         return array
-
-    def add_product(self, total: Array, left: Array, right: Array, scratch: Array) -> None:
-        gemm = _routine("gemm", total.dtype)
-        for index in range(len(total)):  # in place: the transposes are in Fortran's order
-            gemm(1, right[index].T, left[index].T, 1, total[index].T, overwrite_c=True)
 
     def rebase(self, rows: Array) -> tuple[Array, Array]:
         # P·rowsᵀ = [L₁; L₂] U gives the basis [I; L₂L₁⁻¹]. L itself is cheaper, but it leaves the

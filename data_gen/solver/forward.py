@@ -69,7 +69,7 @@ def simulate(
             # Waves that the background has absorbed may be too faint for single precision.
             dtype = np.complex64 if plan.precision == "float32" and not k.imag else np.complex128
             sources, receivers = sensors_for(solver, geometry, dtype)
-            batch = max(1, _BATCH_ELEMENTS[device.name] // max(plan.modes, size // 2) ** 2)
+            batch = max(1, _BATCH_ELEMENTS[device.name] // max(plan.modes, size // 4) ** 2)
             for start in range(0, len(indices), batch):
                 chosen = indices[start : start + batch]
                 values = samples[chosen] if plan.lossy else samples[chosen].real

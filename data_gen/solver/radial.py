@@ -129,7 +129,7 @@ class RadialSolver:
                 history.fields[-1][kept.index(segment.start + ring)] = u[0]
             xp.add(toeplitz[ring], hankel[ring], out=coupling)
             diagonal += tables.diagonal[ring]
-            self.backend.add_product(p, u, coupling, change)
+            p += xp.matmul(u, coupling, out=change)
             u += xp.multiply(p, tables.advance[ring], out=coupling)
 
     def _couplings(self, rings: Array, tables: SegmentTables, size: int) -> tuple[Array, Array]:

@@ -79,7 +79,8 @@ class RingSampler:
     def __call__(self, images: Array) -> Array:
         if images.dtype.kind == "c":
             return self(images.real) + 1j * self(images.imag)
-        splines = self._dense @ images.astype(self._dense.dtype) @ self._dense.T
+        dense = self._dense  # one image at a time, so that its spline stays in the cache
+        splines = (dense @ image.astype(dense.dtype, copy=False) @ dense.T for image in images)
         return self._xp.stack([self._sparse @ spline.ravel() for spline in splines])
 
     def adjoint(self, values: Array) -> Array:
