@@ -127,7 +127,7 @@ def _unit(path: Path, typical: float) -> str:
 
 def _fields(line: str) -> list[str]:
     """Split on spaces, tabs, semicolons or commas. Beside the others, a comma is a decimal one."""
-    line = line.split("#")[0].replace('"', " ").strip(" \t,;")
+    line = line.split("#")[0].replace('"', " ").strip(" \t,;`")
     fields = line.replace(";", " ").split()
     if len(fields) == 7 and not any(field.endswith(",") for field in fields):
         return [field.replace(",", ".") for field in fields]

@@ -22,6 +22,8 @@ _HEADER_LINES = 200
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _COMMENT = re.compile(r"\s*(%|```|#(?!N/A|NAME\?|[A-Z/0]+!))")
 """A spreadsheet's error, such as #DIV/0!, is a cell and no comment."""
+_NEGATIVE = re.compile(r"^\((\d[^ij]*)\)$|^(\d[\d.,]*)-$")
+"""As spreadsheets can write them: (1.5) and 1.5-."""
 _SPARSE = 4
 """Receivers that each serve under one source in this many are kept for each source separately."""
 
@@ -105,7 +107,7 @@ class _Table:
         )
         values: list[complex] = []
         for row, cell in enumerate(self.texts(name)):
-            text = re.sub(r"^\((\d[^ij]*)\)$", r"-\1", cell)  # a spreadsheet's negative number
+            text = _NEGATIVE.sub(r"-\1\2", cell)
             text = re.sub(f"[{self._group} ']", "", text) if grouped.fullmatch(text) else text
             text = re.sub(r"\s*([-+])\s*", r"\1", text.replace(self._decimal, ".").lower())
             try:
@@ -113,7 +115,8 @@ class _Table:
                 values.append(np.nan if blank else complex(re.sub(r"i(?=\)?$)", "j", text)))
             except ValueError:
                 raise self.bad(row, f"{name} is {cell!r}; expected a number") from None
-        array = np.array(values, complex)
+        if np.isnan(array := np.array(values, complex)).all():
+            raise InputError(f"{self.path}: the column {name} has no values.")
         return array if array.imag.any() else array.real
 
     def refuse_ambiguous(self, name: str) -> None:

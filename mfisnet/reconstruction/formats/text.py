@@ -11,6 +11,7 @@ from data_gen import InputError
 
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
     | dict.fromkeys("\ufeff\u200b\x1a\0", "")
 )
 

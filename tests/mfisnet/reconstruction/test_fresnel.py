@@ -61,6 +61,7 @@ def test_both_set_ups_are_recognised_and_calibrated(year):
         lambda text: text.replace("\n", "\r\n") + "\r\n",
         lambda text: text.replace("e-0", "E-00").replace("e+0", "E+00").rstrip(),
         lambda text: (HEADER + text).encode("utf-16"),
+        lambda text: f"```text\n{text}```\n",
         lambda text: text.replace(" ", ";").replace(".", ","),
     ],
 )

@@ -55,6 +55,8 @@ def under_header(line):
             | {" Magnitude": abs(VALUES), " Phase (rad)": np.angle(VALUES)}
         ),
         re.sub(r",-([^,\n]+)", r",(\1)", TEXT),
+        re.sub(r",-([^,\n]+)", lambda found: f",{float(found[1]):.14f}-", TEXT),
+        TEXT.replace("15000", "\uff11\uff15000\uff0e0"),
         under_header("kHz,-,-,V,V").replace("000,", ","),
         table({name: column[::-1] for name, column in reversed((PAIRS | PARTS).items())}),
         table({"f (kHz)": HERTZ[F] / 1e3, "Tx": S, "Rx": [f"Rx{r}" for r in R], "data": VALUES}),
@@ -115,6 +117,7 @@ def test_columns_under_other_names():
         (under_header("15000,1,about 19,0,0"), "line 2: receiver is 'about 19'"),
         (under_header("#DIV/0!,1,19,0,0"), "line 2: frequency is '#DIV/0!'"),
         (under_header("15000,1,19"), "line 2: expected 5 cells"),
+        (table(PAIRS | PARTS | {"imag": [""] * len(F)}), "column imag has no values"),
         (TEXT[:-3], "truncated inside a number"),
         (TEXT.replace(",", ";").replace("000;", ".000;"), "decimals or thousands"),
         (table(PAIRS | {"source": 36 * S} | PARTS), "call it source_angle"),
