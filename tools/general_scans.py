@@ -12,8 +12,8 @@ from data_gen import Geometry, simulate
 from data_gen.dataset.mixed import mixed_potential
 from mfisnet.data.noise import add_noise
 from mfisnet.physics.gauss_newton import Prior
+from mfisnet.physics.methods import recursive_linearization
 from mfisnet.physics.misfit import Observation, apparent_radius
-from mfisnet.physics.search import recover
 
 GROUP = 10
 """Scans that share frequencies and a grid, and so the solver's tables, which are slow to build."""
@@ -35,7 +35,9 @@ class Scan(NamedTuple):
         return [Observation.of(d, nu, self.geometry, self.prior.radius) for d, nu in pairs]
 
     def recursive(self) -> np.ndarray:
-        return recover(self.observations(), len(self.truth), self.prior, "numpy")
+        """Without the search for a better start, which ``PHASE_DELAY`` makes needless."""
+        size = len(self.truth)
+        return recursive_linearization(self.observations(), size, self.prior, None, "numpy")
 
 
 def draw_scan(index: int, seed: int = 0) -> Scan:

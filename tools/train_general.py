@@ -35,10 +35,10 @@ CROPS = ((40, 16), (48, 12), (48, 12), (64, 6))
 
 @dataclass
 class Recipe:
-    rounds: int = 10
+    rounds: int = 9
     steps: int = 950
     """In each round."""
-    groups: int = 110
+    groups: int = 100
     """Of scans in all. The first rounds need only some, so that learning shows early."""
     held_back: int = 4
     """Groups that are only scored."""
@@ -80,7 +80,7 @@ class Trainer:
             )
         for number in range(done, recipe.rounds):
             began = time.process_time()
-            self.grow(min(recipe.groups, 30 + 20 * number))
+            self.grow(min(recipe.groups, 16 + 17 * number))
             for index in range(recipe.held_back * GROUP, len(self.scans)) if number else ():
                 if (index - number) % recipe.refreshed == 0:
                     self.views[index][1:] = self.later_views(index)
