@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,9 +51,12 @@ def sample_potential(
     q = waves @ rng.standard_normal((waves.shape[1],) * 2) @ waves.T
     q = (q - q.min()) / np.ptp(q) * (pixel_radii(grid_size) <= SUPPORT_RADIUS)
     while True:
+        shapes = [_draw_shape(rng, published) for _ in range(NUM_SHAPES)]
+        if any(_share_a_pixel(*pair, grid_size) for pair in itertools.combinations(shapes, 2)):
+            continue  # most draws end here, before the cost of their pixels
         cover = np.zeros(q.shape, np.uint8)
-        for _ in range(NUM_SHAPES):
-            _add_shape(cover, rng, published)
+        for shape in shapes:
+            _add_shape(cover, shape)
         if cover.max() <= 1:
             break
     q[cover > 0] = 1
@@ -69,21 +75,47 @@ def _background_waves(size: int, cutoff: float) -> np.ndarray:
     return (np.cos(phase) + np.sin(phase)) * 0.5 ** ((frequency / cutoff) ** 2)
 
 
-def _add_shape(cover: np.ndarray, rng: np.random.Generator, published: bool) -> None:
-    """Add one to ``cover`` (y, x) inside a random square, triangle or ellipse."""
+class _Shape(NamedTuple):
+    kind: str
+    length: float
+    width: float
+    angle: float
+    centre: complex
+    reach: float
+    """The radius of the circle round it."""
+    core: float
+    """The radius of the circle inside it."""
+
+
+def _draw_shape(rng: np.random.Generator, published: bool) -> _Shape:
+    """A random square, triangle or ellipse."""
     kind = ("square", "triangle", "ellipse")[rng.integers(3)]
-    length, width, angle = rng.uniform([0.1, 0.05, 0], [0.15, 0.1, 2 * np.pi])
+    length, width, angle = rng.uniform(0.1, 0.15), rng.uniform(0.05, 0.1), rng.uniform(0, math.tau)
     if kind == "square":
-        reach = length / np.sqrt(2)
+        reach, core = length / math.sqrt(2), length / 2
     elif kind == "triangle":
-        reach = length if published else length / np.sqrt(3)
+        reach = length if published else length / math.sqrt(3)
+        core = reach / 2
     else:
         reach = length if published else length / 2
+        core = reach * width / length
     if published:
-        centre = complex(*rng.uniform(-1, 1, 2)) * (0.1 if kind == "ellipse" else 0.15)
+        spread = 0.1 if kind == "ellipse" else 0.15
+        centre = complex(rng.uniform(-1, 1), rng.uniform(-1, 1)) * spread
     else:
         centre = (SUPPORT_RADIUS - reach) * rng.random() ** 0.5 * np.exp(2j * np.pi * rng.random())
+    return _Shape(kind, length, width, angle, centre, reach, core)
 
+
+def _share_a_pixel(a: _Shape, b: _Shape, size: int) -> bool:
+    """True only if it is certain: their cores share a disc wider than a pixel's diagonal."""
+    overlap = min(a.core + b.core - abs(a.centre - b.centre), 2 * a.core, 2 * b.core)
+    return overlap * size > 1.5
+
+
+def _add_shape(cover: np.ndarray, shape: _Shape) -> None:
+    """Add one to ``cover`` (y, x) inside the shape."""
+    kind, length, width, angle, centre, reach, _ = shape
     axis = pixel_axis(len(cover))
     rows, columns = (
         slice(*np.searchsorted(axis, [c - reach, c + reach])) for c in (centre.imag, centre.real)
