@@ -106,7 +106,7 @@ def generate_dataset(
         samples,
         root,
         tqdm.format_sizeof(folder.bytes_missing(root, settings, nu, wanted) / shards, "B"),
-        tqdm.format_interval(seconds / workers + 1),
+        duration(seconds / workers),
         workers,
         device,
     )
@@ -117,6 +117,14 @@ def generate_dataset(
         for done in job.map(_run, jobs, workers):
             bar.update(done)
     return samples
+
+
+def duration(seconds: float) -> str:
+    """With its unit, since "04:46" could be hours, minutes or a time of day."""
+    for unit, length in (("h", 3600), ("min", 60)):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
 
 
 def store_potentials(root: Path, own: Imported) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,12 +20,17 @@ from ..data import datasets
 from ..data.datasets import Source
 from ..data.noise import Noise
 from ..networks.checkpoints import read_checkpoint
+from ..physics.diagnosis import dataset_warning
 from ..physics.misfit import refuse_inverse_crime
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reporting import scoring
 from . import own_networks, runs
 from .own_data import follow_scan
+
+log = logging.getLogger(__name__)
+_CHECKED = 2
+"""Samples that are simulated again. A wrong convention shows in any one that is not symmetric."""
 
 
 @dataclass
@@ -113,6 +119,16 @@ def _method(command: _Command, split: Split) -> scoring.Method:
     return scoring.NetworkMethod(reconstructor.network, split, command.noise)
 
 
+def _physics_warning(split: Split) -> str | None:
+    """Whether the stored measurements are those of the stored potentials."""
+    rows = np.arange(min(_CHECKED, len(split)))
+    data = np.stack([split.measurements(rows, index) for index in range(len(split.nu))], 1)
+    try:
+        return dataset_warning(split.potentials(rows), data, split.nu, split.geometry)
+    except InputError as error:  # a network can still be scored on what the solver refuses
+        return f"The physics could not be held against this dataset: {error}"
+
+
 def evaluate(config: DictConfig) -> None:
     torch.set_flush_denormal(True)
     folder, typed = Path(HydraConfig.get().runtime.output_dir), cli.typed_keys()
@@ -142,7 +158,13 @@ def evaluate(config: DictConfig) -> None:
         raise
     with runs.exclusive(folder):
         runs.write_config(folder, dataclasses.asdict(command))
+        if mismatch := _physics_warning(split):
+            log.warning("Warning: %s", mismatch)
         metrics = scoring.score(method, folder / "predictions.png") | origin
+        doubts = [] if mismatch else method.warnings  # the dataset's fault would explain them
+        for text in doubts:
+            log.warning("Warning: %s", text)
+        metrics["warnings"] = [mismatch] if mismatch else doubts
         metrics["overrides"] = list(HydraConfig.get().overrides.task)
         write_json(folder / "metrics.json", metrics)
         scoring.announce(metrics, folder)

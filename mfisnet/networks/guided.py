@@ -133,8 +133,11 @@ class Guided(Network, name="guided"):
         iterations: int = 8,
         general: bool | None = None,
     ) -> None:
-        super().__init__(nu, grid_size, blocks=blocks, channels=channels, iterations=iterations)
-        self.num_blocks, self.iterations, self._chosen = blocks, iterations, general is not None
+        sizes = {"blocks": blocks, "channels": channels, "iterations": iterations}
+        super().__init__(nu, grid_size, **sizes, general=general)
+        if general not in (None, True, False):
+            raise InputError(f"model.general must be true, false or null; found {general!r}.")
+        self.num_blocks, self.iterations = blocks, iterations
         self.blocks = nn.ModuleList(_PaperCorrector(channels) for _ in range(blocks))
         self.register_buffer("mean", torch.zeros(grid_size, grid_size))
         self.register_buffer("radius", torch.tensor(0.5))
@@ -144,10 +147,14 @@ class Guided(Network, name="guided"):
     @property
     def is_general(self) -> bool:
         """Whether it has the design for any sensors and objects."""
-        return self.options.get("general", False)
+        return bool(self.options["general"])
+
+    @property
+    def _undecided(self) -> bool:
+        return self.options["general"] is None
 
     def _become_general(self) -> None:
-        if not self.is_general:
+        if not isinstance(self.blocks[0], Corrector):
             self.options["general"], channels = True, self.options["channels"]
             self.blocks = nn.ModuleList(Corrector(channels) for _ in self.blocks).to(self.radius)
             self.register_buffer("lower", torch.full_like(self.radius, _LOWEST))
@@ -155,7 +162,7 @@ class Guided(Network, name="guided"):
     def use_geometry(self, geometry: Geometry) -> None:
         super().use_geometry(geometry)
         if self.coordinates.geometry is not None and not self.is_general:
-            if self._chosen:
+            if not self._undecided:
                 raise InputError(
                     "model.general=false is for the paper's sensors only. Leave it out."
                 )
@@ -169,7 +176,7 @@ class Guided(Network, name="guided"):
     def meet(self, split: Split) -> None:
         super().meet(split)
         distribution = split.manifest.settings.distribution if split.manifest else ""
-        if distribution.startswith((IMPORTED, "mixed")) and not (self.calibrated or self._chosen):
+        if distribution.startswith((IMPORTED, "mixed")) and self._undecided and not self.calibrated:
             self._become_general()
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:

@@ -33,6 +33,8 @@ class Method:
 
     def __init__(self, split: Split, noise: Noise) -> None:
         self.split, self.noise = split, noise
+        self.warnings: list[str] = []
+        """On the samples of the picture."""
 
     def read(self, rows: np.ndarray) -> np.ndarray:
         """(sample, frequency, a, b)."""
@@ -43,8 +45,8 @@ class Method:
             columns.append(self.coordinates.after_noise(noisy, index))
         return np.stack(columns, 1)
 
-    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
-        """Images (sample, y, x), the final one last."""
+    def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
+        """Images (sample, y, x), the final one last. ``shown`` adds the work for the picture."""
         raise NotImplementedError
 
 
@@ -55,8 +57,8 @@ class NetworkMethod(Method):
         self.coordinates = network.coordinates
         self.workers = network.workers if network.uses_physics else torch.get_num_threads()
 
-    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
-        return self.network.predict(data, every_block)
+    def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
+        return self.network.predict(data, every_block=shown)
 
 
 class PhysicsMethod(Method):
@@ -67,8 +69,15 @@ class PhysicsMethod(Method):
         self.name = reconstructor.method if network is None else network.name
         self.name += "+polish" * reconstructor.options.polish
 
-    def estimate(self, data: np.ndarray, every_block: bool = False) -> list[np.ndarray]:
-        return [self.reconstructor(data, judge=False).q]
+    def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
+        result = self.reconstructor(data, judge=shown)
+        if result.warnings:
+            (sample, text), count = result.warnings[0], len(dict(result.warnings))
+            self.warnings = [
+                f"{count} of the first {len(data)} images cannot be trusted. Of sample {sample}, "
+                f"mfisnet.reconstruct would say: {text}"
+            ]
+        return [result.q]
 
 
 def score(method: Method, picture: Path) -> dict[str, Any]:
@@ -84,7 +93,7 @@ def score(method: Method, picture: Path) -> dict[str, Any]:
             psnr.update(estimate, truth)
             bar.update(len(rows))
     shown = np.arange(min(3, len(split)))
-    blocks = method.estimate(method.read(shown), every_block=True)
+    blocks = method.estimate(method.read(shown), shown=True)
     titles = [f"block {n + 1}" for n in range(len(blocks))] if len(blocks) > 1 else [method.name]
     examples = split.potentials(shown)
     pictures.estimates(picture, examples, dict(zip(titles, blocks, strict=True)))

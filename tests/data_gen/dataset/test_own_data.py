@@ -11,6 +11,7 @@ from PIL import Image
 
 from data_gen import Geometry, InputError, Settings, Split, generate_dataset, sample_potential
 from data_gen.dataset import folder, near_misses
+from data_gen.dataset.generate import duration
 from data_gen.solver import pixel_radii
 from helpers import blobs, disc, mie, relative, series, snapshot
 
@@ -185,10 +186,13 @@ def test_an_imported_dataset_gains_frequencies_but_not_samples():
 
 def test_only_a_damaged_file_is_written_again(dataset, monkeypatch):
     shutil.copytree(dataset, "d")
-    path, before = Path("d/test_measurements_nu_1/measurements_0.h5"), snapshot("d")
+    path = Path("d/test_measurements_nu_1/measurements_0.h5")
     arguments = "d", [1], {"test": 5}, Settings(grid_size=16)
-    with h5py.File(path):
-        assert generate_dataset(*arguments) == 0
+    for mode in ("r", "r+"):
+        with h5py.File(path, mode):
+            assert generate_dataset(*arguments) == 0
+            assert len(Split("d")) == 5
+    before = snapshot("d")
 
     def busy(path):
         raise InputError(f"{path} cannot be opened now")
@@ -218,3 +222,7 @@ def test_mixed_objects_are_varied_and_within_their_bounds():
     assert not q[:, pixel_radii(32) > 0.4501].any()
     assert 0 < np.mean(q.min((1, 2)) < 0) < 0.5
     assert np.array_equal(q[7], sample_potential(7, grid_size=32, distribution="mixed"))
+
+
+def test_the_time_to_wait_has_a_unit():
+    assert [duration(s) for s in (0.2, 80, 286, 17160)] == ["1 s", "80 s", "5 min", "5 h"]
