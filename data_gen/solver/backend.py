@@ -146,7 +146,7 @@ _PLAN_CACHE_BYTES = 2**28
 
 _INSTALL = (
     'pip install ".[cuda12]", or ".[cuda13]" beside a torch for CUDA 13, brings CuPy and its '
-    "CUDA libraries"
+    "CUDA libraries, which need a recent NVIDIA driver"
 )
 
 

@@ -16,7 +16,6 @@ import numpy as np
 from ..runtime.workers import one_thread
 from .checks import check_accuracy, check_cap, check_grid, check_wavenumber
 from .derivative import (
-    by_source,
     change_bandwidth,
     derivative_radius,
     field_bytes,
@@ -25,6 +24,7 @@ from .derivative import (
 )
 from .geometry import Geometry
 from .plan import DEFAULT_ACCURACY, Medium, Plan, make_plan, precision_for
+from .products import Form, form_for
 from .radial import kept_rings
 from .sampling import KNOTS_PER_CYCLE, highest_frequency
 from .sensors import receiver_cost
@@ -37,6 +37,8 @@ _CALL = 1.2e5
 """Calling NumPy."""
 _FACTORING = 2
 """LAPACK's factorisations run at half the speed of a product."""
+_TRANSFORM = 700
+"""A complex element of an FFT, with the passes before and after it."""
 _TAPS = 16
 """Spline coefficients that one point on a ring reads."""
 _BUILDING = 5e4
@@ -112,13 +114,21 @@ def estimate_cost(
     solve = wide * (march + parts * _sampling(plan, plan.bandwidth, samples)) + match
     solve += 2 * measuring + _CALL * (6 * rings.sum() + 80 * len(rings) + 300)
 
-    lit = by_source(plan, sources)
-    tall = narrow * points * kept
-    each = 4 * parts * sources if lit else products * kept
-    fields = wide * products * kept * (2 * chosen + _FACTORING) @ sizes**2 + lit * tall * each
-    fields += narrow * parts * 2 * kept * (chosen * sizes) @ angles + 3 * _ELEMENT * parts * tall
-    fields += 16 * kept**2 * (sources + receivers) + _CALL * 50 * len(rings)
-    product = tall * (each + _ELEMENT * parts) + narrow * measuring + _CALL * 150
+    form, unmixing = form_for(plan, sources), wide * products * kept * _FACTORING * sizes @ sizes
+    fields = unmixing + 16 * kept**2 * (sources + receivers) + _CALL * 50 * len(rings)
+    if form is Form.BY_RING:
+        entries = max(wide, narrow) * parts * (chosen @ sizes**2 + kept * sizes.sum())
+        product = entries * (4 * sources + _ELEMENT) + narrow * _TRANSFORM * sources * points
+        product += _CALL * 20 * len(rings)
+        fields += product + 3 * _ELEMENT * entries
+    else:
+        tall = narrow * points * kept
+        each = products * kept if form is Form.SYMMETRIC else 4 * parts * sources
+        product = tall * (each + _ELEMENT * parts)
+        fields += wide * products * kept * 2 * chosen @ sizes**2 + 3 * _ELEMENT * parts * tall
+        fields += narrow * parts * 2 * kept * (chosen * sizes) @ angles
+        fields += (form is Form.BY_SOURCE) * tall * each
+    product += narrow * measuring + _CALL * 150
     product += (
         narrow
         * parts
@@ -127,10 +137,11 @@ def estimate_cost(
 
     sampled = samples + (0 if exact else points)
     setup = _BUILDING * sampled + building + _CALL * 10 * sizes.sum()
-    memory = field_bytes(plan, exact, precision) + narrow * 8 * sources * points * 2 * lit
+    memory = float(field_bytes(plan, exact, precision, sources))
     memory += 16 * (4 * sizes[-1] ** 2 + sources * receivers + grid_size**2)
     memory += table_bytes / 4  # a piece of it, while that is built
-    shared = _TAPS * 4 * (1 + wide) * sampled + 4 * narrow * sizes @ angles + table_bytes
+    shared = _TAPS * 4 * (1 + wide) * sampled + table_bytes
+    shared += (form is not Form.BY_RING) * 4 * narrow * sizes @ angles
     setup, solve, fields, product = (
         float(work) / _operations_a_second() for work in (setup, solve, fields, product)
     )

@@ -1,8 +1,8 @@
 """The derivative of the forward map and its adjoint, from the fields of one march.
 
 With ψ_a the total field of incident mode a, δT_ab = (iπ/2) k² ∫ ψ_a ψ_b δq dx. The ψ are
-combinations of the march's solutions φ, which are real unless there is loss, so the work is
-products with one (point, solution) matrix.
+combinations of the march's solutions φ, which are real unless there is loss. This module sets
+up the quadrature, and ``products`` does the sums.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..runtime.errors import InputError
@@ -27,9 +28,20 @@ from .checks import (
     require_solver_memory,
 )
 from .geometry import Geometry
-from .grids import angle_axis, cas
 from .placement import backend_for, march_gain
 from .plan import DEFAULT_ACCURACY, Plan, plan_for, quadrature_density, quadrature_stride
+from .products import (
+    ByRing,
+    BySource,
+    Form,
+    Products,
+    Symmetric,
+    dense_fields,
+    form_for,
+    origin_piece,
+    pieces_of,
+    suits_rings,
+)
 from .radial import History, RadialSolver, kept_rings, sensors_for, solver_for
 from .sampling import RingSampler
 from .sensors import Receivers, chain
@@ -40,11 +52,12 @@ SPARE_ANGLES = 6
 CHANGE_PER_CYCLE, SPARE_CHANGE = 2.7, 8
 """Where the cheap quadrature's filter on a change ends. It is halved at the 2 cycles that two
 waves resolve."""
+ORIGIN_CORRECTION = (1 / 12 + 0.017, -0.017)
+"""Added to the cheap quadrature's weights of the origin and of the first ring. Its rings lie too
+far apart to stand in for the origin, where every gradient would then have a spike. The sum is
+Euler-Maclaurin's, and the split is fitted to J₀ up to the finest change that passes the filter."""
 FAINT = 15
 """Nepers of attenuation beyond which squares of the data would leave single precision."""
-_TINY_COMBINATION, _TINY_FIELD = {"float32": 1e-10, "float64": 1e-20}, 1e-12
-"""Smaller values become zero, because their products would be slow denormals. A combination
-multiplies solutions that have grown, and they grow further in double precision."""
 
 
 def quadrature_rule(plan: Plan, exact: bool) -> tuple[int, list[int]]:
@@ -53,24 +66,20 @@ def quadrature_rule(plan: Plan, exact: bool) -> tuple[int, list[int]]:
         return 1, [segment.angles for segment in plan.segments]
     density = quadrature_density(plan.interior_wavenumber)
     stride = quadrature_stride(1 / plan.step, density)
-    return stride, [
-        int(math.tau * s.stop * plan.step * density) + SPARE_ANGLES for s in plan.segments
-    ]
+    angles = [int(math.tau * s.stop * plan.step * density) + SPARE_ANGLES for s in plan.segments]
+    if suits_rings(plan):  # whose products go by FFT
+        pairs = zip(angles, plan.segments, strict=True)
+        angles = [scipy.fft.next_fast_len(max(count, 2 * s.order + 1)) for count, s in pairs]
+    return stride, angles
 
 
 def change_bandwidth(plan: Plan) -> float:
     return CHANGE_PER_CYCLE * plan.interior_wavenumber / math.tau + SPARE_CHANGE
 
 
-def by_source(plan: Plan, sources: int) -> bool:
-    """Whether products with each source's complex field are cheaper than symmetric ones."""
-    return (2 if plan.lossy else 4) * sources < 2 * plan.kept_order + 1
-
-
 class _Quadrature(NamedTuple):
     sampler: RingSampler
     weights: Array  # (point,)
-    bases: list[Array]  # per segment, (angle, mode)
 
 
 @functools.lru_cache(maxsize=48)
@@ -80,8 +89,12 @@ def _quadrature(solver: RadialSolver, exact: bool, precision: str) -> _Quadratur
     rings = [kept_rings(segment, stride) for segment in plan.segments]
     angles = [count for count, chosen in zip(counts, rings, strict=True) for _ in chosen]
     radii = [plan.step * (j + 1) for chosen in rings for j in chosen]
-    sampler = solver.sampler
+    sampler, weights = solver.sampler, ring_weights(plan.step, len(radii))
     if not exact:
+        radii, angles = [0.0, *radii], [1, *angles]
+        weights = np.arange(float(len(radii)))
+        weights[:2] += ORIGIN_CORRECTION
+        weights *= (plan.step * stride) ** 2
         bandwidth = change_bandwidth(plan)
         sampler = RingSampler(
             plan.grid_size,
@@ -92,23 +105,17 @@ def _quadrature(solver: RadialSolver, exact: bool, precision: str) -> _Quadratur
             solver.backend,
             plan.wavenumber.imag,
         )
-    weights = ring_weights(plan.step * stride, len(radii)) * 2 * np.pi / np.array(angles)
-    bases = [
-        xp.asarray(cas(s.order, angle_axis(count)).T.astype(precision))
-        for s, count in zip(plan.segments, counts, strict=True)
-    ]
-    return _Quadrature(sampler, xp.asarray(np.repeat(weights, angles).astype(precision)), bases)
+    weights = weights * 2 * np.pi / np.array(angles)
+    return _Quadrature(sampler, xp.asarray(np.repeat(weights, angles).astype(precision)))
 
 
 class _Factors(NamedTuple):
-    """δd = right(leftᵀ · fieldsᵀ diag(weights · δq) fields)."""
+    """δd = right(products.forward(weights · sampler(δq))ᵀ)."""
 
     sampler: RingSampler
     weights: Array  # (point,)
-    fields: Array  # (point, solution)
-    left: Array  # (solution, source)
+    products: Products
     right: Receivers  # (source, solution) -> (source, receiver), on the host
-    lit: Array | None  # fields · left, (point, source), as real pairs if the fields are real
 
 
 class Linearization:
@@ -148,7 +155,7 @@ class Linearization:
         plan = plan_for(q, k, accuracy, geometry.clearance, reach, bool(exact), contrast_cap)
         self._exact, self._mask = exact, geometry.mask
         self._precision = field_precision(exact, k, geometry)
-        memory = field_bytes(plan, exact, self._precision)
+        memory = field_bytes(plan, exact, self._precision, geometry.shape[0])
         require_memory(memory, "The derivative", "Lower the frequency or the radius.")
         self._backend = backend_for(backend, march_gain(plan.modes), memory)
         self._potential = self._backend.xp.asarray(q[None].copy())
@@ -166,13 +173,8 @@ class Linearization:
         xp = self._backend.xp
         image = _checked(change, self._potential.shape[1:], self._potential.dtype)
         with one_thread():
-            sampler, weights, fields, left, right, lit = self._factors
-            values = sampler(xp.asarray(image[None]))[0] * weights
-            if lit is None:
-                gram = self._backend.weighted_gram(fields, values)  # symmetric
-                rows = (gram @ left.view(fields.dtype)).view(left.dtype).T
-            else:
-                rows = (fields.T @ (lit * values[:, None])).view(left.dtype).T
+            sampler, weights, products, right = self._factors
+            rows = products.forward(sampler(xp.asarray(image[None]))[0] * weights).T
             return self._measured(right(self._backend.to_host(rows)))
 
     def vjp(self, residual: ArrayLike) -> np.ndarray:
@@ -182,17 +184,10 @@ class Linearization:
         """
         xp, r = self._backend.xp, _checked(residual, self.data.shape, self.data.dtype)
         with one_thread():
-            sampler, weights, fields, left, right, lit = self._factors
-            rows = xp.asarray(right.transpose(self._measured(r.astype(left.dtype).conj())))
-            real = fields.dtype.kind == "f"
-            # The real part of ab is the dot product of a with conj b, both as pairs.
-            columns = xp.ascontiguousarray((rows.conj() if real else rows).T).view(fields.dtype)
-            if lit is None:
-                values = self._backend.quadratic_forms(fields, left.view(fields.dtype) @ columns.T)
-            else:
-                values = xp.einsum("ps,ps->p", fields @ columns, lit)
-            values = values * weights
-            if not real:
+            sampler, weights, products, right = self._factors
+            r = r.astype(np.result_type(self._precision, np.complex64)).conj()
+            values = products.transpose(xp.asarray(right.transpose(self._measured(r)))) * weights
+            if values.dtype.kind == "c":
                 values = values.conj() if self._potential.dtype.kind == "c" else values.real.copy()
             return self._backend.to_host(sampler.adjoint(values))
 
@@ -202,43 +197,33 @@ class Linearization:
     @functools.cached_property
     def _factors(self) -> _Factors:
         """Built on first use, so that a rejected trial step costs only its march."""
-        solver, xp = self._solver, self._backend.xp
-        sampler, weights, bases = _quadrature(solver, self._exact, self._precision)
-        fields = self._fields(bases, len(weights))
+        solver, backend, plan = self._solver, self._backend, self._solver.plan
+        history, exact = self._history, self._exact
+        sampler, weights = _quadrature(solver, exact, self._precision)
         # The march carries the field over the damping, which is near 1 unless q is a conductor.
-        if self._exact or solver.plan.lossy:
-            values = self._history.values if self._exact else sampler(self._potential)[0]
+        if exact or plan.lossy:
+            values = history.values if exact else sampler(self._potential)[0]
             weights = weights * solver.damping(values) ** 2
         complex_type = np.result_type(self._precision, np.complex64)
-        excitation = self._backend.to_host(self._history.excitation).T
-        left = 0.5j * np.pi * solver.plan.wavenumber**2 * excitation @ self._sources.T
-        left, lit = xp.asarray(left.astype(complex_type)), None
-        if by_source(solver.plan, len(self._sources)):
-            lit = fields @ left.view(fields.dtype)
+        excitation = backend.to_host(history.excitation).T
+        left = 0.5j * np.pi * plan.wavenumber**2 * excitation @ self._sources.T
+        left, form = backend.xp.asarray(left.astype(complex_type)), form_for(plan, left.shape[1])
+        stride, angles = quadrature_rule(plan, exact)
+        pieces = pieces_of(history, plan, backend, angles)
+        if not exact:
+            middle = slice(plan.grid_size // 2 - 1, plan.grid_size // 2 + 2)
+            index = np.sqrt(1 + 0j + backend.to_host(self._potential[0, middle, middle]).mean())
+            phase = plan.wavenumber * index * plan.step * stride
+            pieces.insert(0, origin_piece(pieces, phase, backend))
+        if form is Form.BY_RING:
+            products: Products = ByRing(pieces, left, backend)
+        else:
+            fields = dense_fields(pieces, self._precision, backend)
+            products = (BySource if form is Form.BY_SOURCE else Symmetric)(fields, left, backend)
         del self._history
-        right = chain(excitation, self._receivers, complex_type)
-        return _Factors(sampler, weights, fields, left, right, lit)
-
-    def _fields(self, bases: list[Array], points: int) -> Array:
-        """The kept solutions on the quadrature, (point, solution), substituted from outside in."""
-        history, plan, xp = self._history, self._solver.plan, self._backend.xp
-        dtype = np.result_type(self._precision, np.complex64 if plan.lossy else np.float32)
-        combination = history.combination.astype(plan.dtype).T
-        fields, stop = xp.empty((points, combination.shape[1]), dtype), points
-        for mixing, rings, basis in reversed(
-            list(zip(history.rebasings, history.fields, bases, strict=True))
-        ):
-            combination = self._backend.unmix(mixing, combination[: len(mixing)])
-            combination *= abs(combination) > _TINY_COMBINATION[plan.precision]
-            if len(rings):
-                on_rings = (rings.swapaxes(1, 2) @ combination).astype(dtype, order="C", copy=False)
-                pairs = on_rings.view(basis.dtype)  # the basis is real
-                pairs *= abs(pairs) > _TINY_FIELD
-                start = stop - len(rings) * len(basis)
-                target = fields[start:stop].view(basis.dtype).reshape(len(rings), len(basis), -1)
-                xp.matmul(basis, pairs, out=target)
-                stop = start
-        return fields
+        return _Factors(
+            sampler, weights, products, chain(excitation, self._receivers, complex_type)
+        )
 
 
 def derivative_radius(radius: float | None, geometry: Geometry, size: int) -> float:
@@ -254,15 +239,23 @@ def field_precision(exact: bool, k: complex, geometry: Geometry) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def field_bytes(plan: Plan, exact: bool, precision: str) -> int:
+def field_bytes(plan: Plan, exact: bool, precision: str, sources: int) -> int:
     """The fields on the quadrature, and the march's rings from which they are made."""
     stride, angles = quadrature_rule(plan, exact)
-    item, total = np.dtype(precision).itemsize * (2 if plan.lossy else 1), 0
-    for segment, count in zip(plan.segments, angles, strict=True):
-        rings, matrix = len(kept_rings(segment, stride)), (2 * segment.order + 1) ** 2
-        total += rings * count * (2 * plan.kept_order + 1) * item
-        total += (rings + 1) * matrix * plan.dtype.itemsize
-    return total
+    real, kept, form = (
+        np.dtype(precision).itemsize,
+        2 * plan.kept_order + 1,
+        form_for(plan, sources),
+    )
+    sizes = np.array([2.0 * s.order + 1 for s in plan.segments])
+    rings = np.array([len(kept_rings(s, stride)) for s in plan.segments])
+    points = rings @ angles
+    pieces = plan.dtype.itemsize * (rings @ sizes**2 + kept * sizes.sum())
+    lit = 0 if form is Form.SYMMETRIC else 2 * real * sources * points
+    if form is Form.BY_RING:
+        return int(pieces + lit)
+    # The pieces are given up as the fields are made, and a product copies each source's field.
+    return int(real * (2 if plan.lossy else 1) * kept * points + max(pieces, 2 * lit))
 
 
 def _checked(values: ArrayLike, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

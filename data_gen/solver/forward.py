@@ -12,11 +12,13 @@ from .backend import check_backend
 from .checks import check_accuracy, check_cap, check_problem, peak_of, require_solver_memory
 from .geometry import Geometry
 from .placement import backend_for, march_gain
-from .plan import DEFAULT_ACCURACY, plan_for
+from .plan import DEFAULT_ACCURACY, Plan, plan_for
 from .radial import sensors_for, solver_for
 
 _BATCH_ELEMENTS = {"numpy": 2**15, "cupy": 2**23}
 """In each matrix of a batch. On a CPU they should fit the cache; a GPU wants all it can hold."""
+_MATRICES = 16
+"""The march holds about this many at once, with its tables."""
 
 
 def simulate(
@@ -64,7 +66,7 @@ def simulate(
                 plan = plan_for(sample, k, accuracy, geometry.clearance, contrast_cap=contrast_cap)
                 groups[plan].append(index)
         for plan, indices in groups.items():
-            device = backend_for(backend, march_gain(plan.modes))
+            device = backend_for(backend, march_gain(plan.modes), _device_bytes(plan))
             solver = solver_for(plan, device)
             # Waves that the background has absorbed may be too faint for single precision.
             dtype = np.complex64 if plan.precision == "float32" and not k.imag else np.complex128
@@ -82,3 +84,7 @@ def simulate(
     if geometry.mask is not None:
         data *= geometry.mask
     return data.reshape(*q.shape[:-2], *geometry.shape)
+
+
+def _device_bytes(plan: Plan) -> int:
+    return _MATRICES * plan.dtype.itemsize * max(_BATCH_ELEMENTS["cupy"], plan.modes**2)

@@ -15,7 +15,7 @@ from .backend import Array, Backend
 from .bessel import green
 from .checks import check_problem
 from .geometry import Geometry
-from .gmres import gmres
+from .gmres import RESTART, gmres
 from .grids import pixel_axis
 from .placement import backend_for, gmres_gain
 
@@ -51,7 +51,8 @@ def solve_lippmann_schwinger(
     q, k, geometry = check_problem(potential, wavenumber, geometry, single=True)
     if kernel not in KERNELS:
         raise InputError(f"kernel={kernel} is unknown; use one of {', '.join(KERNELS)}.")
-    device, size = backend_for(backend, gmres_gain(len(q))), len(q)
+    size = len(q)
+    device = backend_for(backend, gmres_gain(size), 16 * RESTART * size**2)
     axis, support = pixel_axis(size), q != 0
     points = (axis + 1j * axis[:, None])[support]
     sources, residuals = [], []

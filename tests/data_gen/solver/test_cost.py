@@ -10,12 +10,18 @@ from helpers import disc
 
 
 @pytest.mark.parametrize(
-    ("height", "sources", "exact"), [(0.05, 8, False), (1 + 0.5j, 64, False), (1, 64, True)]
+    ("height", "sources", "exact", "k"),
+    [
+        (0.05, 8, False, 61.7),
+        (1 + 0.5j, 64, False, 61.7),
+        (1, 64, True, 61.7),
+        (0.05, 32, False, 250),
+    ],
 )
-def test_memory_is_known_beforehand(height, sources, exact):
-    q, k, geometry = disc(64, 0.35, height), 61.7, Geometry(sources, 64)  # no tables are cached
+def test_memory_is_known_beforehand(height, sources, exact, k):
+    q, geometry = disc(96, 0.35, height), Geometry(sources, 64)  # no tables are cached for k
     options = {"radius": 0.4, "exact": exact, "accuracy": 2e-2}
-    cost = estimate_cost(64, k, geometry, contrast=abs(height), lossy=height.imag > 0, **options)
+    cost = estimate_cost(96, k, geometry, contrast=abs(height), lossy=height.imag > 0, **options)
     tracemalloc.start()
     Linearization(q, k, geometry, **options).jvp(q)
     shared = tracemalloc.get_traced_memory()[0]

@@ -11,7 +11,7 @@ from joblib.externals.loky import get_reusable_executor
 
 import fake_cupy
 from data_gen import Geometry, InputError, Linearization, simulate, solve_lippmann_schwinger
-from data_gen.solver import Placement, get_backend, gmres, place_work
+from data_gen.solver import Placement, get_backend, gmres, place_work, placement, products
 from helpers import blobs, disc, metrics, relative, wait_for
 from mfisnet import reconstruct_potential
 
@@ -92,6 +92,15 @@ def test_auto_opens_no_device_for_small_work(install):
     assert fake_cupy.state.opened
 
 
+def test_auto_leaves_a_full_device_alone(install, monkeypatch):
+    install(memory=2**20)
+    monkeypatch.setattr(placement, "CORE_MARCH", 1)  # any march would gain
+    monkeypatch.setattr(get_backend().xp, "asarray", None)
+    assert simulate(blobs(8), 3).any()
+    assert Linearization(blobs(16), 9).data.any()
+    assert solve_lippmann_schwinger(disc(128, 0.05, 1), 3, Geometry(1, 1)).data.any()
+
+
 def test_large_work_gets_one_process_a_device(install, monkeypatch):
     install(devices=3)
     assert place_work("auto", 8, **LARGE) == Placement("cupy", 3)
@@ -168,6 +177,16 @@ def test_derivatives(gpu, exact, sources, factor, k):
     q = factor * blobs(16)
     ours, host = (Linearization(q, k, geometry, exact=exact, backend=b) for b in ("cupy", "numpy"))
     assert relative(ours.vjp(ours.jvp(q)), host.vjp(host.jvp(q))) < 1e-4
+
+
+@pytest.mark.parametrize("factor", [1, 1 + 1j])
+def test_derivatives_by_ring(gpu, monkeypatch, factor):
+    monkeypatch.setattr(products, "RING_ORDER", 0)
+    monkeypatch.setattr(products, "RING_SHARE", 0)
+    q, k, geometry = factor * blobs(16), 9.01, Geometry(2, 4)  # with no cached quadrature
+    ours, host = (Linearization(q, k, geometry, exact=False, backend=b) for b in ("cupy", "numpy"))
+    assert relative(ours.vjp(ours.jvp(q)), host.vjp(host.jvp(q))) < 1e-4
+    assert isinstance(ours._factors.products, products.ByRing)
 
 
 def test_reconstruction(gpu):
