@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from .training_config import Training
 
 log = logging.getLogger(__name__)
+_HOW_TO_READ = "Here, write an option like side=0.1 as +data.reading.side=0.1."
 _PIXELS_A_WAVELENGTH, _LEAST_GRID = 10, 64
+"""As fine as a reconstruction's default grid, but for its floor: training pays for every pixel."""
 _LEAST_NOISE, _MOST_NOISE = 0.01, 0.3
 """A lower misfit is the solver's own error. A higher one is a wrong image, and not noise."""
 
@@ -47,9 +49,7 @@ def follow_scan(config: DictConfig, typed: Set[str], match_noise: bool = False) 
     try:
         scan = read_measurements(Path(config.data.like), reading)
     except InputError as error:
-        raise InputError(
-            f"data.like: {error}\nHere, write an option like side=0.1 as +data.reading.side=0.1."
-        ) from error
+        raise InputError(f"data.like: {error}\n{_HOW_TO_READ}") from error
     if np.any(np.imag(scan.nu)):
         raise InputError("data.like: the scan's background absorbs, and networks are for lossless.")
     # Seven digits undo the rounding of a file in single precision.
@@ -88,8 +88,16 @@ def _noise_of(scan: Measurements) -> float:
 
     A network that had seen only clean data would take that for detail of the object.
     """
-    method = Reconstructor(scan.nu, scan.geometry, Options(workers=1))
-    level = min(float(np.median(method(scan.data[:1]).misfit)), _MOST_NOISE)
+    method = Reconstructor(scan.nu, scan.geometry, Options(workers=1), origin=scan.origin)
+    result = method(scan.data[:1])
+    for _, text in result.warnings:
+        log.warning(
+            "Warning: data.like gives a doubtful image, so the sensors and the noise taken from it "
+            "may be wrong. %s %s",
+            text,
+            _HOW_TO_READ,
+        )
+    level = min(float(np.median(result.misfit)), _MOST_NOISE)
     return float(f"{level:.2g}") if level >= _LEAST_NOISE else 0.0
 
 
