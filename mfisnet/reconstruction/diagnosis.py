@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from data_gen import InputError
 
 from ..physics.search import SMALL, coarse_grid
+from ..physics.tells import shows_gain
 from ..physics.trust import MODEL_ERROR, Verdict
 from . import explanations
 from .explanations import Explanation
@@ -62,17 +63,36 @@ def tried_frequencies(nu: np.ndarray) -> np.ndarray:
     return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]
 
 
-def is_suspect(fit: Fit, verdict: Verdict) -> bool:
-    """Whether a misfit within the limits may still hide a mistake, as a weak object's can."""
+def diagnose(job: Job, origin: Origin, fit: Fit, verdict: Verdict) -> Diagnosis:
+    """Of a fit that has failed. ``origin`` is that of one sample, and ``verdict`` of its fit."""
+    singles, pairs = explanations.single(job, origin, True), explanations.paired(job, origin)
+    return _examine(job, origin, fit, verdict, singles, pairs)
+
+
+def double_check(job: Job, origin: Origin, fit: Fit, verdict: Verdict) -> Diagnosis:
+    """The same for a misfit within the limits, which may still hide a mistake."""
     nu = np.array([o.nu for o in fit.seen])
-    low = verdict.at(tried_frequencies(nu))
+    if nu.min() > LARGEST:
+        return Diagnosis()
+    low = tried_frequencies(nu)
     floor = SETTLED if nu.min() <= SMALL else MODEL_ERROR / 2
-    # A fit takes up some of the noise, so a sound one ends below it.
-    return bool(fit.offset) or low.overall_excess > floor
+    if fit.offset or np.sqrt(np.mean(verdict.excess[low] ** 2)) > floor:
+        return _examine(job, origin, fit, verdict, explanations.single(job, origin, False))
+    if not job.options.fits_gain and shows_gain(fit.q, fit.seen[low[-1]], fit.prior, job.backend):
+        return _examine(job, origin, fit, verdict, [explanations.GAIN], hinted=True)
+    return Diagnosis()
 
 
-def diagnose(job: Job, origin: Origin, fit: Fit, verdict: Verdict, failed: bool) -> Diagnosis:
-    """``origin`` is that of one sample, and ``verdict`` that of its ``fit``."""
+def _examine(
+    job: Job,
+    origin: Origin,
+    fit: Fit,
+    verdict: Verdict,
+    singles: Sequence[Explanation],
+    pairs: Sequence[Explanation] = (),
+    hinted: bool = False,
+) -> Diagnosis:
+    """``hinted`` has the explanations tried even if the plain trial leaves next to nothing."""
     nu = np.array([o.nu for o in fit.seen])
     if nu.min() > LARGEST:
         return Diagnosis()
@@ -80,28 +100,32 @@ def diagnose(job: Job, origin: Origin, fit: Fit, verdict: Verdict, failed: bool)
     if (plain := trials.attempt(Explanation())) is None:
         return Diagnosis()
     reached = verdict.at(tried_frequencies(nu)).overall
-    if plain.verdict.overall_excess <= SETTLED and not plain.verdict.too_noisy.any():
+    if plain.verdict.overall_excess <= SETTLED and not (hinted or plain.verdict.too_noisy.any()):
         return Diagnosis(plain)
 
-    def holding(candidates: Iterable[Explanation]) -> list[Attempt]:
+    def holding(candidates: Sequence[Explanation]) -> list[Attempt]:
         found = []
         for attempt in filter(None, map(trials.attempt, candidates)):
-            if _explains(attempt, plain, reached, failed):
+            if _explains(attempt, plain, reached):
                 found.append(attempt)
-                if nu.min() > SMALL:
-                    break  # each trial is dear
+                # With no low frequency, each trial is dear.
+                if nu.min() > SMALL or (_settles(attempt) and not attempt.explanation.mimicked):
+                    break
         return found
 
-    found = holding(explanations.single(job, origin, failed))
-    settled = any(attempt.verdict.excess.max() <= MODEL_ERROR / 4 for attempt in found)
-    if failed and not settled and nu.min() <= SMALL:
+    found = holding(singles)
+    if not any(map(_settles, found)) and nu.min() <= SMALL:
         least = min((attempt.verdict.overall_excess for attempt in found), default=np.inf)
-        pairs = holding(explanations.paired(job, origin))
-        found += [pair for pair in pairs if pair.verdict.overall_excess < CLEARLY * least]
+        found += [pair for pair in holding(pairs) if pair.verdict.overall_excess < CLEARLY * least]
     return Diagnosis(plain, _best(found), True)
 
 
-def _explains(attempt: Attempt, plain: Attempt, reached: float, failed: bool) -> bool:
+def _settles(attempt: Attempt) -> bool:
+    """Whether it leaves no more than a short fit of a sound scan does."""
+    return bool(attempt.verdict.excess.max() <= MODEL_ERROR / 4)
+
+
+def _explains(attempt: Attempt, plain: Attempt, reached: float) -> bool:
     """``reached`` is the misfit of the full fit, with whatever that corrected."""
     new, old = attempt.verdict, plain.verdict
     if new.too_noisy.all() or new.overall_excess > STILL_POOR:

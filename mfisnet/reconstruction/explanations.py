@@ -36,6 +36,8 @@ class Explanation:
     """With ``reading``, the options that it changes."""
     order: tuple[int, ...] = _UNSWAPPED
     """Of the arrays' axes; see :meth:`Stored.transposed`."""
+    mimicked: bool = False
+    """Whether, for a weak object, a later explanation can fit the same data with another image."""
 
     def __add__(self, other: Explanation) -> Explanation:
         return Explanation(
@@ -60,7 +62,9 @@ def _typed(value: Any) -> str:
 
 
 GAIN = Explanation(
-    "the data's scaling is not that of sources of unit strength", fitting={"scale": "fit"}
+    "the data's scaling is not that of sources of unit strength",
+    fitting={"scale": "fit"},
+    mimicked=True,
 )
 
 
@@ -82,29 +86,35 @@ def paired(job: Job, origin: Origin) -> list[Explanation]:
     return [first + second for first, second in pairs]
 
 
+def swap(job: Job, origin: Origin) -> Explanation | None:
+    """Of sources and receivers, if the sizes allow it."""
+    return next((one for one in _axes(job, origin) if one.order == (0, 1, 3, 2)), None)
+
+
 def _time_sign(origin: Origin) -> Iterator[Explanation]:
     factor = "e^(−iωt)" if origin.conjugated else "e^(+iωt)"
     cause = f"the data has the opposite time convention, {factor}"
-    yield Explanation(cause, {"conjugate": not origin.conjugated})
+    yield Explanation(cause, {"conjugate": not origin.conjugated}, mimicked=True)
 
 
 def _axes(job: Job, origin: Origin) -> Iterator[Explanation]:
     stored, options = origin.stored, origin.options
     counts = {"frequency": stored.data.shape[1], **sensors.known_counts(stored.scan.stated)}
     for order in itertools.permutations((1, 2, 3)):
-        other, swap = stored.transposed((0, *order)), order == (1, 3, 2)
+        other, swapped = stored.transposed((0, *order)), order == (1, 3, 2)
         sizes = other.data.shape[1:]
-        if order == (1, 2, 3) or min(sizes[1:]) < 2 or not (swap or sizes[0] > 1):
+        if order == (1, 2, 3) or min(sizes[1:]) < 2 or not (swapped or sizes[0] > 1):
             continue
         if not ordering.fits(("frequency", "source", "receiver"), sizes, counts):
             continue
         cure: dict[str, Any] = {"axes": list(other.axes)}
-        if swap and options.axes is None and (options.receiver_first or len(other.axes) > 4):
+        if swapped and options.axes is None and (options.receiver_first or len(other.axes) > 4):
             cure = {"receiver_first": not options.receiver_first}
         elif options.receiver_first:
             cure["receiver_first"] = False
         cause = "the axes of sources and receivers are swapped"
-        yield Explanation(cause if swap else "the axes are in another order", cure, {}, (0, *order))
+        cause = cause if swapped else "the axes are in another order"
+        yield Explanation(cause, cure, {}, (0, *order))
 
 
 def _incident(origin: Origin) -> Iterator[Explanation]:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..physics import trust
+from ..physics import tells, trust
 from ..physics.calibration import resembles_incident
 from ..physics.trust import HUGE_NOISE, MODEL_ERROR, Verdict
 from ..physics.units import frequency_label
 from . import explanations
-from .diagnosis import Attempt, Diagnosis, diagnose, is_suspect
+from .diagnosis import Attempt, Diagnosis, diagnose, double_check
 from .explanations import Explanation
 from .fitting import LARGEST_CONTRAST, LINEAR_METHODS, Fit, Job
+from .origin import Origin
 
 APPROXIMATE = 0.15
 """The limit of a method that does not end by minimising the misfit."""
@@ -54,14 +55,17 @@ def judge(job: Job, fit: Fit) -> Judgement:
         bad[:] = False
 
     failed, diagnosis = bool(bad.any()), Diagnosis()
+    warnings = []
     if origin is not None and not origin.stored.scan.simulated:
         exact = job.method == "recursive" or job.refine is not None
-        if failed or (exact and np.median(allowance) < INSTRUMENT and is_suspect(fit, verdict)):
-            diagnosis = diagnose(job, origin, fit, verdict, failed)
+        if failed:
+            diagnosis = diagnose(job, origin, fit, verdict)
+        elif exact and np.median(allowance) < INSTRUMENT:
+            diagnosis = double_check(job, origin, fit, verdict)
+            warnings += _turned(job, origin, fit)
     if diagnosis.causes:
         finding = "As it is, the image does not explain the data." if failed else _SUBTLE
         return Judgement(verdict, [f"{_cause(job, diagnosis)} {finding}"], notes)
-    warnings = []
     if failed:
         lead = _method_at_fault(job, diagnosis) or _incident_left_in(job, fit)
         rest = None if lead else _remaining(job, fit, verdict, bad, diagnosis)
@@ -119,6 +123,16 @@ def _cause(job: Job, diagnosis: Diagnosis) -> str:
     for other in others:
         text += f" {cure(other)} does about as well, and would mean that {other.explanation.cause}."
     return text
+
+
+def _turned(job: Job, origin: Origin, fit: Fit) -> list[str]:
+    evidence = fit.q, fit.seen[-1], fit.predicted[-1], fit.prior, job.backend
+    if (swap := explanations.swap(job, origin)) and tells.shows_swapped_axes(*evidence):
+        return [
+            f"Use {swap.options}: {swap.cause}, as the curvature of the wavefronts at the "
+            "receivers shows. As it is, the image is turned by 180°."
+        ]
+    return []
 
 
 def _method_at_fault(job: Job, diagnosis: Diagnosis) -> str | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from data_gen import Geometry, InputError, Split
+from data_gen import InputError, Split
 from data_gen.dataset import SPLITS, list_frequencies
 from data_gen.runtime import require_memory
 
@@ -22,11 +22,12 @@ def read_folder(root: Path, name: str | None, nu: list[float] | None, samples: i
             f"{', '.join(present) or 'none'}."
         )
     split = Split(root, name, nu, samples)
-    geometry = Geometry(split.angles, split.angles)
+    geometry = split.geometry
     shape = (len(split), len(split.nu), *geometry.shape)
     require_memory(32.0 * np.prod(shape), f"Reading {len(split)} samples", "Take fewer: samples=N.")
     columns = [split.measurements(np.arange(len(split)), index) for index in range(len(split.nu))]
     note = f"The {name} split; split= and samples= choose otherwise."
-    scan = Scan(np.stack(columns, 1), {"nu": split.nu}, holds="scattered", axes=AXES, notes=[note])
+    stated = {"nu": np.array(split.nu) / geometry.side}  # a dataset counts cycles a side
+    scan = Scan(np.stack(columns, 1), stated, holds="scattered", axes=AXES, notes=[note])
     scan.simulated = True
     return scan.place(geometry)

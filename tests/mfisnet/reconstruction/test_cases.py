@@ -1,0 +1,44 @@
+"""One scan, simulated elsewhere, in the forms that users have. These need the reference data."""
+
+import numpy as np
+import pytest
+
+from data_gen import InputError
+from helpers import relative
+from mfisnet import reconstruct_potential
+
+RINGS = {"side": 0.1, "wave_speed": 1500, "source_radius": 0.2, "receiver_radius": 0.16}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("angles_under_another_name.npz", {}),
+        ("zeros_for_missing.npz", {}),
+        ("frequency_last.mat", {}),
+        ("receiver_first.mat", {"axes": ["receiver", "source", "frequency"]}),
+        ("total_and_incident.npz", {}),
+        ("positions.npz", {}),
+        ("self_pair_dropped.npz", {}),
+        ("table.csv", RINGS),
+        (
+            "object.s16p",
+            RINGS | {"reference": "empty.s16p", "wave_speed": 3e8, "receiver_radius": 0.2},
+        ),
+    ],
+)
+def test_each_form_gives_the_right_image(reference, monkeypatch, name, options):
+    monkeypatch.chdir(reference / "cases")
+    result = reconstruct_potential(name, details=True, **options)
+    assert not result.warnings
+    # The truth is sharper than the waves can resolve, which leaves 0.19.
+    assert relative(result.q, np.load("truth.npz")[name.partition(".")[0]]) < 0.195
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("mask_true_for_missing", "mask=inverted"), ("receivers_inside", "receivers' radius")],
+)
+def test_refusals_name_the_cause(reference, name, cause):
+    with pytest.raises(InputError, match=cause):
+        reconstruct_potential(reference / "cases" / f"{name}.npz")

@@ -1,0 +1,120 @@
+"""A wrong image warns, the warning leads with its cure, and that cure gives the right image."""
+
+import re
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+from exact_scans import HERTZ, SET_UP, SOURCES, K, gaussian, incident, noisy, ring, scattered, truth
+
+from data_gen import Geometry, simulate
+from helpers import blobs, relative
+from mfisnet import ReconstructionWarning, reconstruct_potential
+
+DATA, INCIDENT = scattered(k=K[:2]), incident(k=K[:2])
+SCAN = {"data": noisy(DATA, 0.01), "frequency": HERTZ[:2], **SET_UP}
+QUICK = {"grid_size": 32, "steps": 6}
+"""With ``steps``, a failed fit searches for no other start."""
+TEN = ring(10, 0.16, 0.3)
+
+
+def run(changes, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = reconstruct_potential(SCAN | changes, details=True, **QUICK | options)
+    assert [(0, str(one.message)) for one in caught] == result.warnings
+    assert all(one.category is ReconstructionWarning for one in caught)
+    return result
+
+
+def warning(changes, **options):
+    return " ".join(text for _, text in run(changes, **options).warnings)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "cure"),
+    [
+        ({"data": DATA.conj()}, [], "conjugate=true"),
+        (
+            {"data": scattered(SOURCES, TEN, k=K[:2]).swapaxes(1, 2)}
+            | {"receiver_angles": np.angle(TEN)},
+            [],
+            "axes=[frequency,receiver,source]",
+        ),
+        ({"data": SCAN["data"] / 2}, [], "scale=fit"),
+        ({"data": DATA + INCIDENT}, [], "incident=model"),
+        ({"data": (DATA + INCIDENT).conj()}, [], "conjugate=true incident=model"),
+        ({"frequency": HERTZ[:2] / 1e3}, [], "frequency_unit=kHz"),
+        ({"source_angles": np.angle(SOURCES)}, ["degrees=true"], "degrees=false"),
+        ({}, ["bounds=[0,0.1]"], "bounds=null"),
+        ({"data": scattered(height=0.5 + 0.4j, k=K[:2])}, [], "material=lossy"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_pasting_the_cure_gives_the_right_image(command, changes, words, cure):
+    np.savez("scan.npz", **SCAN | changes)
+    line = ["mfisnet.reconstruct", "scan.npz", "output=a.h5", "overwrite=true", "grid_size=32"]
+    output = command(*line, "steps=6", *words)
+    assert re.search("Warning, sample 0: Use (.*?): ", output)[1] == cure
+    assert "Warning" not in command(*line, "steps=6", *words, *cure.split())
+    with h5py.File("a.h5") as file:
+        assert relative(file["q_cart"][0], truth(32)) < 0.25
+
+
+def test_a_conductor_is_named():
+    assert warning({"data": scattered(height=60j, k=K[:2])}).startswith("Use material=")
+
+
+def test_a_weak_object_in_noise_still_shows_a_wrong_gain():
+    data = noisy(scattered(height=0.1), 0.05)
+    assert warning({"data": data / 2, "frequency": HERTZ}).startswith("Use scale=fit")
+    assert not warning({"data": data, "frequency": HERTZ})
+
+
+def test_swapped_axes_show_even_on_the_papers_ring():
+    data = noisy(np.stack([simulate(blobs(32), 2 * np.pi * nu) for nu in (2, 4)]), 0.01)
+    assert not reconstruct_potential(data, [2, 4], details=True).warnings
+    with pytest.warns(ReconstructionWarning, match=r"^Use axes=\[frequency,receiver,source\].*180"):
+        reconstruct_potential(data.swapaxes(1, 2), [2, 4])
+
+
+@pytest.mark.parametrize("level", [0.02, 0.25])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_noise_is_estimated_on_line_sources_and_does_not_warn(level, gaps):
+    data = np.where(gaps * gaussian(DATA.shape[1:], 1).real > 0.7, np.nan, noisy(DATA, level))
+    result = run({"data": data})
+    # About 100 values stand behind each estimate, so its standard error is near 5 %.
+    assert result.noise == pytest.approx(level, rel=0.2)
+    assert not result.warnings
+
+
+def test_huge_noise_is_a_warning_and_no_excuse():
+    assert "The noise estimate is huge" in warning({"data": noisy(DATA, 1)})
+
+
+def test_one_wrong_frequency_is_not_averaged_away():
+    data = scattered() * np.array([1, 1, 1j])[:, None, None]
+    text = warning({"data": data, "frequency": HERTZ}, tv=1)
+    assert text.startswith("The image does not explain the data at 45 kHz:")
+    assert "your own tv=" in text
+    assert "band=" in text
+
+
+def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
+    angles = np.angle(SOURCES)[:, None]
+    changes = {"data": DATA * (1 + 0.3 * np.cos(2 * angles))}
+    assert "No time sign, order of axes, gain" in warning(changes)
+    assert not warning(changes, tolerance=0.25)
+
+
+def test_an_incident_field_of_unknown_strength_is_named():
+    gains = 3 * gaussian((10, 1))
+    assert warning({"data": gains * (DATA + INCIDENT)}).startswith("Use reference=FILE")
+
+
+def test_a_region_that_the_sensors_shrink_is_reported():
+    geometry = Geometry(10, 18, **SET_UP | {"receiver_radius": 0.04})
+    q = truth(32)[::-1, ::-1] * 0.5
+    data = np.stack([simulate(q, k, geometry) for k in K[:2]])
+    text = warning({"data": data, "receiver_radius": 0.04})
+    assert "The nearest sensor stands 40 mm from the centre" in text
