@@ -15,6 +15,8 @@ from .noise import estimate_noise, scatterers
 
 MODEL_ERROR = 0.12
 """What pixels, total variation and the coarse solver may leave. Sound scans stay below 0.1."""
+METAL_ERROR = 0.3
+"""The same for a metal: ours absorbs a little, which leaves up to 0.22 of a perfect one's data."""
 HUGE_NOISE = 0.4
 """An estimate above this is more often misread data than noise, so it excuses no more."""
 SIGMAS = 3.0

@@ -12,7 +12,7 @@ from data_gen import InputError
 
 from ..physics.search import SMALL, coarse_grid
 from ..physics.tells import shows_gain
-from ..physics.trust import MODEL_ERROR, Verdict
+from ..physics.trust import METAL_ERROR, MODEL_ERROR, Verdict
 from . import explanations
 from .explanations import Explanation
 from .fitting import Fit, Job, fit_sample
@@ -23,12 +23,16 @@ TRIED_UP_TO, TRIED_COUNT = 4.0, 3
 """Trials use at most so many frequencies, up to this ν if there are any so low."""
 LARGEST = 32.0
 """Beyond this lowest ν, a dozen trials would take many minutes."""
-STEPS = 8
-"""Of Gauss-Newton in each stage of a trial. Sound scans then come within 0.01 of their noise."""
-SETTLED = 0.01
-"""A misfit beyond the noise that leaves nothing to explain at these low frequencies."""
+STEPS = 5
+"""Of Gauss-Newton in each stage of a trial."""
+SETTLED = 0.04
+"""A misfit beyond the noise that leaves nothing to explain. Sound fits may stop at 0.03."""
+RESOLUTION = 0.01
+"""Short fits whose misfits differ by less are equally good."""
 CLEARLY = 0.5
 """An explanation must cut the misfit beyond the noise to this share."""
+CLEARLY_METAL = 0.8
+"""The same for a metal, whose model leaves much even of the right data."""
 SIGNIFICANT = 20.0
 """And the squared residual by this many values' worth. Two idle parameters gain one."""
 STILL_POOR = 0.3
@@ -37,12 +41,37 @@ LEAST_GAIN = 0.2
 """A fitted factor nearer to 1 than this changes the image by less than its own error."""
 ALIKE = 1.5
 """Explanations fit alike within this ratio of what they leave."""
+WEAK_DELAY = 0.2
+"""Radians. An object that delays the wave by less scatters so nearly linearly that a time sign, a
+gain and absorption can stand in for each other."""
 
 
 class Attempt(NamedTuple):
     explanation: Explanation
+    fit: Fit
     verdict: Verdict
-    gain: complex = 1
+    allowance: float
+    """The error that the calibration accounts for."""
+
+    @property
+    def left(self) -> float:
+        """The misfit beyond noise and calibration."""
+        return float(np.sqrt(max(self.verdict.overall_excess**2 - self.allowance**2, 0)))
+
+    @property
+    def is_metal(self) -> bool:
+        return self.explanation.fitting.get("material") == "metal"
+
+    @property
+    def settles(self) -> bool:
+        """Whether it leaves no more than a short fit of a sound scan does."""
+        limit = METAL_ERROR / 2 if self.is_metal else SETTLED
+        excess = np.sqrt(np.mean(self.verdict.excess**2))
+        return bool(excess <= np.hypot(limit, self.allowance) and not self.verdict.too_noisy.any())
+
+    @property
+    def is_weak(self) -> bool:
+        return bool(np.pi * self.fit.seen[-1].nu * np.abs(self.fit.q).mean(0).max() < WEAK_DELAY)
 
 
 class Diagnosis(NamedTuple):
@@ -56,13 +85,6 @@ class Diagnosis(NamedTuple):
     """Whether any explanation was tried."""
 
 
-def tried_frequencies(nu: np.ndarray) -> np.ndarray:
-    """The indices of those that trials use, rising."""
-    order = np.argsort(nu)
-    count = max(1, int(np.sum(nu <= max(TRIED_UP_TO, min(2 * nu.min(), SMALL)))))
-    return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]
-
-
 def diagnose(job: Job, origin: Origin, fit: Fit, verdict: Verdict) -> Diagnosis:
     """Of a fit that has failed. ``origin`` is that of one sample, and ``verdict`` of its fit."""
     singles, pairs = explanations.single(job, origin, True), explanations.paired(job, origin)
@@ -71,16 +93,26 @@ def diagnose(job: Job, origin: Origin, fit: Fit, verdict: Verdict) -> Diagnosis:
 
 def double_check(job: Job, origin: Origin, fit: Fit, verdict: Verdict) -> Diagnosis:
     """The same for a misfit within the limits, which may still hide a mistake."""
-    nu = np.array([o.nu for o in fit.seen])
-    if nu.min() > LARGEST:
-        return Diagnosis()
-    low = tried_frequencies(nu)
-    floor = SETTLED if nu.min() <= SMALL else MODEL_ERROR / 2
-    if fit.offset or np.sqrt(np.mean(verdict.excess[low] ** 2)) > floor:
+    low = _tried_frequencies(np.array([o.nu for o in fit.seen]))
+    floor = SETTLED if fit.seen[0].nu <= SMALL else MODEL_ERROR / 2
+    large = np.sqrt(np.mean(verdict.excess[low] ** 2)) > floor
+    if fit.offset or large or _hints_at_gain(job, fit, low[-1]):
         return _examine(job, origin, fit, verdict, explanations.single(job, origin, False))
-    if not job.options.fits_gain and shows_gain(fit.q, fit.seen[low[-1]], fit.prior, job.backend):
-        return _examine(job, origin, fit, verdict, [explanations.GAIN], hinted=True)
     return Diagnosis()
+
+
+def _tried_frequencies(nu: np.ndarray) -> np.ndarray:
+    """The indices of those that trials use, rising."""
+    order = np.argsort(nu)
+    count = max(1, int(np.sum(nu <= max(TRIED_UP_TO, min(2 * nu.min(), SMALL)))))
+    return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]
+
+
+def _hints_at_gain(job: Job, fit: Fit, frequency: int) -> bool:
+    seen = fit.seen[frequency]
+    if job.options.fits_gain or seen.nu > LARGEST:
+        return False
+    return shows_gain(fit.q, seen, fit.prior, job.backend)
 
 
 def _examine(
@@ -90,55 +122,45 @@ def _examine(
     verdict: Verdict,
     singles: Sequence[Explanation],
     pairs: Sequence[Explanation] = (),
-    hinted: bool = False,
 ) -> Diagnosis:
-    """``hinted`` has the explanations tried even if the plain trial leaves next to nothing."""
-    nu = np.array([o.nu for o in fit.seen])
-    if nu.min() > LARGEST:
-        return Diagnosis()
-    trials = _Trials(job, origin)
+    nu, trials = np.array([o.nu for o in fit.seen]), _Trials(job, origin)
     if (plain := trials.attempt(Explanation())) is None:
         return Diagnosis()
-    reached = verdict.at(tried_frequencies(nu)).overall
-    if plain.verdict.overall_excess <= SETTLED and not (hinted or plain.verdict.too_noisy.any()):
+    if plain.settles and not _hints_at_gain(job, plain.fit, -1):
         return Diagnosis(plain)
+    reached = verdict.at(_tried_frequencies(nu)).overall
 
     def holding(candidates: Sequence[Explanation]) -> list[Attempt]:
         found = []
         for attempt in filter(None, map(trials.attempt, candidates)):
-            if _explains(attempt, plain, reached):
+            if _explains(attempt, plain, reached, origin.options.factor()):
                 found.append(attempt)
-                # With no low frequency, each trial is dear.
-                if nu.min() > SMALL or (_settles(attempt) and not attempt.explanation.mimicked):
+                certain = attempt.settles and not (attempt.is_weak or attempt.is_metal)
+                if certain or nu.min() > SMALL:  # with no low frequency, each trial is dear
                     break
         return found
 
     found = holding(singles)
-    if not any(map(_settles, found)) and nu.min() <= SMALL:
+    if not (plain.settles or nu.min() > SMALL or any(attempt.settles for attempt in found)):
         least = min((attempt.verdict.overall_excess for attempt in found), default=np.inf)
         found += [pair for pair in holding(pairs) if pair.verdict.overall_excess < CLEARLY * least]
     return Diagnosis(plain, _best(found), True)
 
 
-def _settles(attempt: Attempt) -> bool:
-    """Whether it leaves no more than a short fit of a sound scan does."""
-    return bool(attempt.verdict.excess.max() <= MODEL_ERROR / 4)
-
-
-def _explains(attempt: Attempt, plain: Attempt, reached: float) -> bool:
-    """``reached`` is the misfit of the full fit, with whatever that corrected."""
+def _explains(attempt: Attempt, plain: Attempt, reached: float, scale: complex) -> bool:
+    """``reached`` is the full fit's misfit, with its corrections, and ``scale`` the user's own."""
     new, old = attempt.verdict, plain.verdict
-    if new.too_noisy.all() or new.overall_excess > STILL_POOR:
+    if new.too_noisy.all() or new.overall_excess > STILL_POOR + attempt.allowance:
         return False
-    if attempt.explanation is explanations.GAIN and abs(attempt.gain - 1) < LEAST_GAIN:
+    if "scale" in attempt.explanation.fitting and abs(attempt.fit.gain / scale - 1) < LEAST_GAIN:
         return False
     # The old residual's own estimate of the noise may be most of the mistake.
-    before = old.overall**2 - new.overall_noise**2
+    before = old.overall**2 - new.overall_noise**2 - attempt.allowance**2
     drop = (old.overall**2 - new.overall**2) * new.values.sum()
     return (
-        new.overall_excess**2 <= CLEARLY**2 * before
+        attempt.left**2 < (CLEARLY_METAL if attempt.is_metal else CLEARLY) ** 2 * before
         and drop > SIGNIFICANT * new.overall**2
-        and new.overall <= np.hypot(reached, SETTLED)
+        and new.overall <= np.hypot(reached, RESOLUTION)
     )
 
 
@@ -147,13 +169,13 @@ def _best(found: list[Attempt]) -> tuple[Attempt, ...]:
     if not found:
         return ()
     best = min((attempt.verdict for attempt in found), key=lambda verdict: verdict.overall)
-    room = (ALIKE**2 - 1) * max(best.overall_excess, SETTLED / 2) ** 2
+    room = (ALIKE**2 - 1) * max(best.overall_excess, RESOLUTION / 2) ** 2
     room += best.overall**2 * SIGNIFICANT / best.values.sum()
     return tuple(a for a in found if a.verdict.overall**2 <= best.overall**2 + room)
 
 
 class _Trials:
-    """Reads one sample again as an explanation says, and fits it."""
+    """Reads one sample again as an explanation says, and fits it. The plain reading comes first."""
 
     def __init__(self, job: Job, origin: Origin) -> None:
         self._job, self._origin = job, origin
@@ -162,7 +184,7 @@ class _Trials:
     def attempt(self, explanation: Explanation) -> Attempt | None:
         """``None`` if the scan cannot be read in that way, or if that changes nothing."""
         try:
-            job, data = self._prepare(explanation)
+            job, data, allowance = self._prepare(explanation)
             if self._plain is None:
                 self._plain = job
             elif "degrees" in explanation.reading and job.geometry == self._plain.geometry:
@@ -171,15 +193,17 @@ class _Trials:
         except InputError:
             return None
         verdict = Verdict.of(fit.seen, fit.predicted, fit.q, fit.prior.radius)
-        return Attempt(explanation, verdict, fit.gain)
+        return Attempt(explanation, fit, verdict, allowance)
 
-    def _prepare(self, explanation: Explanation) -> tuple[Job, np.ndarray]:
+    def _prepare(self, explanation: Explanation) -> tuple[Job, np.ndarray, float]:
         stored = self._origin.stored.transposed(explanation.order)
         reading = dataclasses.replace(self._origin.options, **explanation.reading)
         if "scale" in explanation.fitting:
             reading.scale = None
         measured = interpret(stored, reading)
-        chosen = tried_frequencies(measured.nu.real * measured.geometry.side)
+        assert measured.origin is not None
+        # A wider square must explain the same frequencies, and not escape the higher ones.
+        chosen = _tried_frequencies(measured.nu.real * self._job.geometry.side)
         cycles = measured.nu[chosen] * measured.geometry.side
         if cycles.real.min() > LARGEST:
             raise InputError("It is too large to try.")
@@ -195,4 +219,5 @@ class _Trials:
             initial=None if moved else self._job.initial,
             refine=None,
         )
-        return job, measured.data[0, chosen]
+        allowance = float(np.sqrt(np.mean(measured.origin.calibration[chosen] ** 2)))
+        return job, measured.data[0, chosen], allowance

@@ -36,8 +36,6 @@ class Explanation:
     """With ``reading``, the options that it changes."""
     order: tuple[int, ...] = _UNSWAPPED
     """Of the arrays' axes; see :meth:`Stored.transposed`."""
-    mimicked: bool = False
-    """Whether, for a weak object, a later explanation can fit the same data with another image."""
 
     def __add__(self, other: Explanation) -> Explanation:
         return Explanation(
@@ -62,9 +60,7 @@ def _typed(value: Any) -> str:
 
 
 GAIN = Explanation(
-    "the data's scaling is not that of sources of unit strength",
-    fitting={"scale": "fit"},
-    mimicked=True,
+    "the data's scaling is not that of sources of unit strength", fitting={"scale": "fit"}
 )
 
 
@@ -94,7 +90,7 @@ def swap(job: Job, origin: Origin) -> Explanation | None:
 def _time_sign(origin: Origin) -> Iterator[Explanation]:
     factor = "e^(−iωt)" if origin.conjugated else "e^(+iωt)"
     cause = f"the data has the opposite time convention, {factor}"
-    yield Explanation(cause, {"conjugate": not origin.conjugated}, mimicked=True)
+    yield Explanation(cause, {"conjugate": not origin.conjugated})
 
 
 def _axes(job: Job, origin: Origin) -> Iterator[Explanation]:
@@ -194,8 +190,8 @@ def _own_options(job: Job) -> Iterator[Explanation]:
 
 def _material(job: Job, failed: bool) -> Iterator[Explanation]:
     causes = {"lossy": "the object absorbs"}
-    if failed:
-        causes["metal"] = "the object is a metal"
+    if failed:  # what absorbs can imitate a metal, but a metal nothing else
+        causes = {"metal": "the object is a metal", **causes}
     if job.options.material == "metal":
         causes = {"lossless": "the object is no metal", **causes}
     for material, cause in causes.items():

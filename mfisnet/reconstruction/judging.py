@@ -8,7 +8,7 @@ import numpy as np
 
 from ..physics import tells, trust
 from ..physics.calibration import resembles_incident
-from ..physics.trust import HUGE_NOISE, MODEL_ERROR, Verdict
+from ..physics.trust import HUGE_NOISE, METAL_ERROR, MODEL_ERROR, Verdict
 from ..physics.units import frequency_label
 from . import explanations
 from .diagnosis import Attempt, Diagnosis, diagnose, double_check
@@ -42,7 +42,8 @@ def judge(job: Job, fit: Fit) -> Judgement:
     allowance = np.zeros(len(fit.order)) if origin is None else origin.calibration[fit.order]
     unpolished = job.method == "network" and not job.options.polish
     base = MODEL_ERROR if job.method == "recursive" else UNPOLISHED if unpolished else APPROXIMATE
-    limit = np.hypot(base, allowance)
+    metal = job.options.material == "metal"
+    limit = np.hypot(METAL_ERROR if metal else base, allowance)
     beyond = verdict.excess > limit
     if unpolished and not beyond.all():
         beyond[:] = False
@@ -60,7 +61,7 @@ def judge(job: Job, fit: Fit) -> Judgement:
         exact = job.method == "recursive" or job.refine is not None
         if failed:
             diagnosis = diagnose(job, origin, fit, verdict)
-        elif exact and np.median(allowance) < INSTRUMENT:
+        elif exact and not metal and np.median(allowance) < INSTRUMENT:
             diagnosis = double_check(job, origin, fit, verdict)
             warnings += _turned(job, origin, fit)
     if diagnosis.causes:
@@ -94,8 +95,8 @@ def _finding(job: Job, fit: Fit, verdict: Verdict, limit: np.ndarray, bad: np.nd
         at = f" at {frequency_label(fit.seen[worst].nu, job.geometry)}" * int(beyond.sum() > 1)
         sentences.append(
             f"The image does not explain the data{f' at {where}' * (len(bad) > 1)}: the misfit is "
-            f"{verdict.misfit[worst]:.2f}{at}, where noise and calibration account for up to "
-            f"{allowed:.2f}."
+            f"{verdict.misfit[worst]:.2f}{at}, where noise, calibration and the model "
+            f"account for up to {allowed:.2f}."
         )
     if (noisy := bad & verdict.too_noisy).any():
         sentences.append(
@@ -114,8 +115,8 @@ def _cause(job: Job, diagnosis: Diagnosis) -> str:
 
     text = f"Use {cure(first)}: {first.explanation.cause}"
     if "scale" in first.explanation.fitting:
-        turn = round(float(np.degrees(np.angle(first.gain))))
-        text += f" (it needs a factor of about {abs(first.gain):.2g} at {turn}°)"
+        turn = round(float(np.degrees(np.angle(first.fit.gain))))
+        text += f" (it needs a factor of about {abs(first.fit.gain):.2g} at {turn}°)"
     text += (
         f". In a short trial that took the misfit from {diagnosis.plain.verdict.overall:.3f} to "
         f"{first.verdict.overall:.3f}."

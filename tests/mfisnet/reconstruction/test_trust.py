@@ -14,7 +14,7 @@ from mfisnet import ReconstructionWarning, reconstruct_potential
 
 DATA, INCIDENT = scattered(k=K[:2]), incident(k=K[:2])
 SCAN = {"data": noisy(DATA, 0.01), "frequency": HERTZ[:2], **SET_UP}
-QUICK = {"grid_size": 32, "steps": 6}
+QUICK = {"grid_size": 32, "steps": 4}
 """With ``steps``, a failed fit searches for no other start."""
 TEN = ring(10, 0.16, 0.3)
 
@@ -41,9 +41,8 @@ def warning(changes, **options):
             [],
             "axes=[frequency,receiver,source]",
         ),
-        ({"data": SCAN["data"] / 2}, [], "scale=fit"),
+        ({}, ["scale=0.5"], "scale=fit"),
         ({"data": DATA + INCIDENT}, [], "incident=model"),
-        ({"data": (DATA + INCIDENT).conj()}, [], "conjugate=true incident=model"),
         ({"frequency": HERTZ[:2] / 1e3}, [], "frequency_unit=kHz"),
         ({"source_angles": np.angle(SOURCES)}, ["degrees=true"], "degrees=false"),
         ({}, ["bounds=[0,0.1]"], "bounds=null"),
@@ -54,15 +53,20 @@ def warning(changes, **options):
 def test_pasting_the_cure_gives_the_right_image(command, changes, words, cure):
     np.savez("scan.npz", **SCAN | changes)
     line = ["mfisnet.reconstruct", "scan.npz", "output=a.h5", "overwrite=true", "grid_size=32"]
-    output = command(*line, "steps=6", *words)
+    output = command(*line, "steps=4", *words)
     assert re.search("Warning, sample 0: Use (.*?): ", output)[1] == cure
-    assert "Warning" not in command(*line, "steps=6", *words, *cure.split())
+    assert "Warning" not in command(*line, "steps=4", *words, *cure.split())
     with h5py.File("a.h5") as file:
         assert relative(file["q_cart"][0], truth(32)) < 0.25
 
 
+def test_two_mistakes_together():
+    text = warning({"data": (DATA + INCIDENT)[:1].conj(), "frequency": HERTZ[:1]})
+    assert text.startswith("Use conjugate=true incident=model:")
+
+
 def test_a_conductor_is_named():
-    assert warning({"data": scattered(height=60j, k=K[:2])}).startswith("Use material=")
+    assert warning({"data": scattered(height=60j, k=K[:2])}).startswith("Use material=metal:")
 
 
 def test_a_weak_object_in_noise_still_shows_a_wrong_gain():
@@ -89,7 +93,7 @@ def test_noise_is_estimated_on_line_sources_and_does_not_warn(level, gaps):
 
 
 def test_huge_noise_is_a_warning_and_no_excuse():
-    assert "The noise estimate is huge" in warning({"data": noisy(DATA, 1)})
+    assert "The noise estimate is huge" in warning({"data": noisy(DATA[:1], 1), "frequency": 15e3})
 
 
 def test_one_wrong_frequency_is_not_averaged_away():
@@ -102,14 +106,15 @@ def test_one_wrong_frequency_is_not_averaged_away():
 
 def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
     angles = np.angle(SOURCES)[:, None]
-    changes = {"data": DATA * (1 + 0.3 * np.cos(2 * angles))}
+    changes = {"data": DATA[:1] * (1 + 0.3 * np.cos(3 * angles)), "frequency": 15e3}
     assert "No time sign, order of axes, gain" in warning(changes)
     assert not warning(changes, tolerance=0.25)
 
 
 def test_an_incident_field_of_unknown_strength_is_named():
     gains = 3 * gaussian((10, 1))
-    assert warning({"data": gains * (DATA + INCIDENT)}).startswith("Use reference=FILE")
+    changes = {"data": gains * (DATA + INCIDENT)[1:], "frequency": 30e3}
+    assert warning(changes).startswith("Use reference=FILE")
 
 
 def test_a_region_that_the_sensors_shrink_is_reported():
