@@ -10,6 +10,7 @@ import numpy as np
 
 from data_gen import InputError
 
+from ..physics import progress
 from ..physics.search import SMALL, coarse_grid
 from ..physics.tells import shows_gain
 from ..physics.trust import METAL_ERROR, MODEL_ERROR, Verdict
@@ -35,6 +36,8 @@ CLEARLY_METAL = 0.8
 """The same for a metal, whose model leaves much even of the right data."""
 SIGNIFICANT = 20.0
 """And the squared residual by this many values' worth. Two idle parameters gain one."""
+PROMISING = 0.8
+"""If none explains the data, the best gets a full fit if it has cut the misfit to this share."""
 STILL_POOR = 0.3
 """An explanation that leaves more than this beyond the noise has explained too little."""
 LEAST_GAIN = 0.2
@@ -129,11 +132,14 @@ def _examine(
     if plain.settles and not _hints_at_gain(job, plain.fit, -1):
         return Diagnosis(plain)
     reached = verdict.at(_tried_frequencies(nu)).overall
+    failures = []
 
-    def holding(candidates: Sequence[Explanation]) -> list[Attempt]:
+    def holding(candidates: Sequence[Explanation], quick: bool = True) -> list[Attempt]:
         found = []
-        for attempt in filter(None, map(trials.attempt, candidates)):
-            if _explains(attempt, plain, reached, origin.options.factor()):
+        for attempt in filter(None, (trials.attempt(one, quick) for one in candidates)):
+            if not _explains(attempt, plain, reached, origin.options.factor()):
+                failures.append(attempt)
+            else:
                 found.append(attempt)
                 certain = attempt.settles and not (attempt.is_weak or attempt.is_metal)
                 if certain or nu.min() > SMALL:  # with no low frequency, each trial is dear
@@ -144,6 +150,10 @@ def _examine(
     if not (plain.settles or nu.min() > SMALL or any(attempt.settles for attempt in found)):
         least = min((attempt.verdict.overall_excess for attempt in found), default=np.inf)
         found += [pair for pair in holding(pairs) if pair.verdict.overall_excess < CLEARLY * least]
+        # A short fit searches for no start, and for no law by which loss changes with frequency.
+        nearest = min(failures, key=lambda attempt: attempt.verdict.overall, default=plain)
+        if not found and nearest.verdict.overall < PROMISING * min(plain.verdict.overall, reached):
+            found = holding([nearest.explanation], quick=False)
     return Diagnosis(plain, _best(found), True)
 
 
@@ -181,7 +191,7 @@ class _Trials:
         self._job, self._origin = job, origin
         self._plain: Job | None = None
 
-    def attempt(self, explanation: Explanation) -> Attempt | None:
+    def attempt(self, explanation: Explanation, quick: bool = True) -> Attempt | None:
         """``None`` if the scan cannot be read in that way, or if that changes nothing."""
         try:
             job, data, allowance = self._prepare(explanation)
@@ -189,7 +199,10 @@ class _Trials:
                 self._plain = job
             elif "degrees" in explanation.reading and job.geometry == self._plain.geometry:
                 return None
-            fit = fit_sample(job, data, quick=True)
+            if not quick:
+                job = job._replace(options=dataclasses.replace(job.options, steps=None))
+            with progress.aside():
+                fit = fit_sample(job, data, quick=quick)
         except InputError:
             return None
         verdict = Verdict.of(fit.seen, fit.predicted, fit.q, fit.prior.radius)

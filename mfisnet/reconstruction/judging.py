@@ -66,12 +66,15 @@ def judge(job: Job, fit: Fit) -> Judgement:
             warnings += _turned(job, origin, fit)
     if diagnosis.causes:
         finding = "As it is, the image does not explain the data." if failed else _SUBTLE
-        return Judgement(verdict, [f"{_cause(job, diagnosis)} {finding}"], notes)
+        cure = diagnosis.causes[0].explanation
+        region = _on_region(job, fit) if "radius" in cure.fitting or "side" in cure.reading else []
+        return Judgement(verdict, [f"{_cause(job, diagnosis)} {finding}", *region], notes)
     if failed:
-        lead = _method_at_fault(job, diagnosis) or _incident_left_in(job, fit)
-        rest = None if lead else _remaining(job, fit, verdict, bad, diagnosis)
-        parts = lead, _finding(job, fit, verdict, limit, bad), rest
-        warnings.append(" ".join(filter(None, parts)))
+        finding = _finding(job, fit, verdict, limit, bad)
+        if lead := _method_at_fault(job, diagnosis) or _incident_left_in(job, fit):
+            # What such an image has at its rim is an artefact.
+            return Judgement(verdict, [f"{lead} {finding}", *fit.doubts], notes)
+        warnings.append(f"{finding} {_remaining(job, fit, verdict, bad, diagnosis)}")
     return Judgement(verdict, [*warnings, *_on_region(job, fit), *fit.doubts], notes)
 
 

@@ -97,9 +97,9 @@ def test_huge_noise_is_a_warning_and_no_excuse():
 
 
 def test_one_wrong_frequency_is_not_averaged_away():
-    data = scattered() * np.array([1, 1, 1j])[:, None, None]
-    text = warning({"data": data, "frequency": HERTZ}, tv=1)
-    assert text.startswith("The image does not explain the data at 45 kHz:")
+    data = DATA * np.array([1, 1j])[:, None, None]
+    text = warning({"data": data}, tv=1)
+    assert text.startswith("The image does not explain the data at 30 kHz:")
     assert "your own tv=" in text
     assert "band=" in text
 
