@@ -31,6 +31,8 @@ from mfisnet.training.optimizer import Muon
 
 CROPS = ((40, 16), (48, 12), (48, 12), (64, 6))
 """(side, batch). Parts of images cost less than whole ones, which are mostly background."""
+FACT_JITTER, HEIGHT_JITTER = 0.2, 0.08
+"""Exact numbers would tell the corrector which scan it sees, and it would learn each by heart."""
 
 
 @dataclass
@@ -131,6 +133,7 @@ class Trainer:
     def train(self, number: int) -> float:
         """The loss is the error as a share of ``recursive``'s, so easy scans count as much."""
         recipe, rng, total = self.recipe, np.random.default_rng([2, number]), 0.0
+        torch.manual_seed(number)
         largest = max(len(scan.truth) for scan in self.scans[recipe.held_back * GROUP :])
         for step in range(recipe.steps):
             done = (number * recipe.steps + step + 0.5) / (recipe.rounds * recipe.steps)
@@ -138,6 +141,8 @@ class Trainer:
             side, count = CROPS[rng.integers(len(CROPS))]
             rows = [self.crop(rng, min(side, largest)) for _ in range(count)]
             images, heights, facts, baseline = map(torch.stack, zip(*rows, strict=True))
+            facts = facts + FACT_JITTER * torch.randn_like(facts)
+            heights = heights * (HEIGHT_JITTER * torch.randn_like(heights)).exp()
             error = self.corrector(images[:, :2], heights, facts) - images[:, 2]
             loss = (error.square().mean((1, 2)).sqrt() / baseline).mean()
             self.optimizer.zero_grad()

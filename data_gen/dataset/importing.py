@@ -80,7 +80,7 @@ def import_potentials(
         pools, asked = _read_pictures(path, settings.grid_size, invert), {"grid_size", "contrast"}
     elif stored:
         peak = max(map(_signed_peak, stored.values()), key=abs)
-        own = {"grid_size": next(iter(stored.values())).grid_size, "contrast": peak}
+        own: dict[str, Any] = {"grid_size": next(iter(stored.values())).grid_size, "contrast": peak}
         # The paper's potentials are blurred after scaling, so a peak falls just short.
         if all(np.isclose(getattr(settings, key), own[key], rtol=1e-3) for key in asked):
             digest = zlib.crc32("".join(split.fingerprint for split in stored.values()).encode())
