@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..runtime.errors import InputError
 from ..runtime.memory import require_memory
 from .geometry import Geometry
-from .plan import support_radius
+from .plan import check_contrast, support_radius
 
 _UNDERFLOW = 600
 """Nepers of attenuation that double precision still holds, with room for the other factors."""
@@ -118,7 +118,11 @@ def require_solver_memory(size: int, k: complex, peak: float, workers: int = 1) 
     needed = workers * (64 * size**2 + 1500 * min(size, 4 * modes + 100) ** 2 + 300 * modes**2)
     cycles = k.real / (2 * math.pi)
     what = f"Solving on a grid of {size} at {cycles:.4g} wavelengths with q ≤ {peak:g}"
-    require_memory(needed, what, "Lower the grid size, the frequency or the contrast.")
+    try:
+        require_memory(needed, what, "Lower the grid size, the frequency or the contrast.")
+    except InputError:
+        check_contrast(peak, k)  # then no memory would be enough
+        raise
 
 
 def peak_of(q: np.ndarray, cap: float | None) -> float:

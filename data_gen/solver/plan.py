@@ -20,6 +20,12 @@ from .grids import pixel_radii
 from .sampling import highest_frequency
 
 DEFAULT_ACCURACY = 3e-3
+"""A third of the 1e-2 at which the paper stops its own solver."""
+ORDER = 4
+"""The march's error falls with this power of the step."""
+BANDWIDTH_POWER, MARGIN_POWER, SLOW_POWER = 2, 1.5, 0.5
+"""Powers of ``refine``. What the filter omits falls only as its bandwidth squared, and the coupling
+of evanescent orders a little faster. The origin's margin and the angles converge fastest."""
 
 NEGLIGIBLE = 1 / 30
 """The share of the accuracy that one omission may cost: faint pixels, or orders that no sensor
@@ -92,6 +98,12 @@ GROWTH_PER_RING = 2.3
 SILENT_ORDER, OVERFLOW = 300, 650
 """Logarithms of Y_n: an evanescent order beyond the first carries nothing, and a travelling one
 beyond the second leaves double precision, which ends at 708, somewhere within its segment."""
+MOST_DENSITY = 1e4
+"""Rings a side for the skin of a very negative q. More would take gigabytes and many minutes."""
+HEADROOM = 2
+"""A refusal suggests a contrast this far below the limit, because plans round the contrast up."""
+LEAST_DECAY = 1
+"""Nepers across the object's radius. Less does not change the growth, so it needs no own plan."""
 
 POINTS_PER_CYCLE, SPARE_POINTS = 3.4, 10
 """Points a side of the derivative's cheap quadrature, for each cycle of the wave inside, and for
@@ -108,6 +120,8 @@ of q exceeds this. A looser accuracy lowers it, with its square: at 0.02, the
 rounding error is then still below 1e-3."""
 FINEST_SINGLE = 1e-3
 """The best accuracy that single precision is trusted with."""
+
+_METAL = "A metal is an imaginary q, with contrast_cap=3."
 
 
 @dataclass(frozen=True)
@@ -185,7 +199,7 @@ class Medium:
             math.ceil(radius / RADIUS_STEP) * RADIUS_STEP,
             _round_up(min(peak, cap or math.inf), wavenumber),
             _round_up(min(contrast, cap or math.inf), wavenumber),
-            2.0 ** math.ceil(math.log2(decay)) if decay * radius > 1 else 0.0,
+            2.0 ** math.ceil(math.log2(decay)) if decay * radius > LEAST_DECAY else 0.0,
             np.iscomplexobj(q) or isinstance(wavenumber, complex),
         )
 
@@ -253,12 +267,12 @@ def make_plan(
 ) -> Plan:
     """Plan for all potentials that ``medium`` bounds. ``skipping`` suits the cheap quadrature."""
     k, radius, contrast = abs(wavenumber), medium.radius, medium.contrast
-    check_contrast(medium.peak, k, radius)
-    refine = (DEFAULT_ACCURACY / accuracy) ** 0.25
+    check_contrast(medium.peak, k, radius, contrast)
+    refine = (DEFAULT_ACCURACY / accuracy) ** (1 / ORDER)
     interior = k * math.sqrt(1 + medium.peak)
     cycles = interior / math.tau
     bandwidth = BANDWIDTH_PER_CYCLE * cycles * math.sqrt(max(1, contrast / BANDWIDTH_CONTRAST))
-    bandwidth = max(LEAST_BANDWIDTH, bandwidth) * max(refine**2, COARSEST_BANDWIDTH)
+    bandwidth = max(LEAST_BANDWIDTH, bandwidth) * max(refine**BANDWIDTH_POWER, COARSEST_BANDWIDTH)
     bandwidth = max(bandwidth, BANDWIDTH_PER_NEPER * wavenumber.imag)
     top = highest_frequency(grid_size, bandwidth, wavenumber.imag)
     # Rings must resolve the product of q with two waves, and keep the phase error small.
@@ -266,8 +280,13 @@ def make_plan(
     steepest = k * math.sqrt(max(1 + medium.peak, contrast - 1))  # a wave that dies counts too
     density = max(
         (RINGS_PER_DETAIL * top + 2 * cycles) * max(refine, COARSEST_RINGS),
-        RINGS_PER_RADIAN * steepest * delay**0.25 * refine,
+        RINGS_PER_RADIAN * steepest * delay ** (1 / ORDER) * refine,
     )
+    if contrast > 2 * (1 + medium.peak) and density > MOST_DENSITY:
+        raise InputError(
+            f"A contrast of −{contrast:g} stops waves in a skin too thin for the radial solver. "
+            f"Bring it nearer to 0 (data.contrast= for a dataset), or lower the frequency. {_METAL}"
+        )
     if skipping and k >= LARGE:
         needed = quadrature_density(interior)
         if density / (stride := quadrature_stride(density, needed)) > WASTE * needed:
@@ -279,11 +298,11 @@ def make_plan(
     # Beyond a sensor its waves grow without bound, and would amplify the faintest ringing.
     outermost = min(radius + ringing, clearance)
     rings = max(math.ceil(outermost / step), LEAST_RINGS)
-    margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**1.5
+    margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**MARGIN_POWER
 
     def order_at(ring: int) -> int:
         travelling = interior * min((ring + 1) * step, max(radius, LEAST_DEPTH))
-        inner = (INNER_MARGIN + INNER_MARGIN_PER_RING * ring) * refine**0.5
+        inner = (INNER_MARGIN + INNER_MARGIN_PER_RING * ring) * refine**SLOW_POWER
         order = math.ceil(travelling + min(margin, inner))
         while order > travelling + SPARE and _log_y(order, k * (ring + 1) * step) > SILENT_ORDER:
             order -= 1
@@ -301,7 +320,8 @@ def make_plan(
         while stop < rings and growth(start, stop + 1) <= 1:
             stop += 1
         order = order_at(stop - 1)
-        angles = math.tau * stop * step * top * ANGLES_PER_DETAIL * refine**0.5 + 2 * order + SPARE
+        detail = math.tau * stop * step * top * ANGLES_PER_DETAIL * refine**SLOW_POWER
+        angles = detail + 2 * order + SPARE
         segments.append(Segment(start, stop, order, scipy.fft.next_fast_len(int(angles), True)))
         start = stop
 
@@ -333,10 +353,13 @@ def _log_y(order: float, x: float) -> float:
     return math.lgamma(order) + order * math.log(2 / x)
 
 
-def check_contrast(peak: float, wavenumber: complex, radius: float = 0.5) -> None:
+def check_contrast(
+    peak: float, wavenumber: complex, radius: float = 0.5, contrast: float | None = None
+) -> None:
     """Refuse a q so high that the orders which travel inside overflow the free-space tables.
 
-    ``wavenumber`` and the object's ``radius`` count in sides of the square.
+    ``wavenumber`` and the object's ``radius`` count in sides of the square. ``contrast`` is
+    the largest |q|, if that is not the ``peak`` of :class:`Medium`.
     """
     x = abs(wavenumber) * max(radius, RADIUS_STEP)
 
@@ -344,23 +367,20 @@ def check_contrast(peak: float, wavenumber: complex, radius: float = 0.5) -> Non
         return _log_y(x * math.sqrt(1 + max(q, 0)) + SPARE, x) < OVERFLOW
 
     if not fits(peak):
-        raise too_dense(peak, wavenumber, next((q for q in _lower(peak) if fits(2 * q)), 0))
+        allowed = next((q for q in _lower(peak) if fits(HEADROOM * q)), 0)
+        cycles = abs(wavenumber) / math.tau
+        raise InputError(
+            f"A contrast of {contrast or peak:g} at {cycles:.4g} wavelengths across the square "
+            f"makes {cycles * math.sqrt(1 + peak):.4g} inside the object, which the radial solver "
+            f"cannot hold. Lower the frequency, or the contrast to about {allowed:g} "
+            f"(data.contrast= for a dataset). {_METAL}"
+        )
 
 
 def _lower(value: float) -> list[float]:
     """Round numbers below ``value``, falling."""
     scales = range(math.ceil(math.log10(max(value, 1))), -2, -1)
     return [m * 10.0**e for e in scales for m in (5, 2, 1) if m * 10.0**e < value]
-
-
-def too_dense(peak: float, wavenumber: complex, allowed: float) -> InputError:
-    cycles = abs(wavenumber) / math.tau
-    return InputError(
-        f"A contrast of {peak:g} at {cycles:.4g} wavelengths across the square makes "
-        f"{cycles * math.sqrt(1 + peak):.0f} inside the object, which the radial solver cannot "
-        f"hold. Lower the frequency, or the contrast to about {allowed:g} (data.contrast= for a "
-        "dataset). A metal is an imaginary q, with contrast_cap=3."
-    )
 
 
 def _radiating_order(

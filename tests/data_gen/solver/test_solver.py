@@ -118,7 +118,11 @@ def test_batches_zero_and_any_even_grid():
         (np.ones((7, 7)), 1, "even"),
         (np.ones((8, 8)), 40, "represents at most"),
         (np.ones((8, 8)), -1, "positive"),
-        (np.full((8, 8), 1e12), 20, "GB of memory"),
+        (np.full((8, 8), 1e12), 20, "contrast to about"),
+        (np.full((8, 8), 1e200), 20, "contrast to about"),
+        (np.full((8, 8), 5e3j), 20, "contrast of 5000 .* contrast_cap=3"),
+        (np.full((8, 8), -1e5), 20, "nearer to 0"),
+        (np.full((8, 8), -1e30), 20, "nearer to 0"),
     ],
 )
 def test_bad_problems_are_refused(q, k, message):
