@@ -13,15 +13,27 @@ from pathlib import Path
 import psutil
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+def seconds(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The median, after one call that builds whatever is reused."""
     work()
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return statistics.median(times)
+
+
+def core_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The same for work on one thread, without the time in which other programs had its core."""
+    return seconds(work, repeats, time.thread_time)
+
+
+def child_seconds() -> float:
+    """The CPU time of all the commands that have ended so far; 0 on Windows."""
+    return os.times().children_user + os.times().children_system
 
 
 def command(folder: str, *words: str) -> tuple[float, float]:

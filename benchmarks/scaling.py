@@ -10,7 +10,7 @@ import numpy as np
 
 from data_gen import sample_potential, simulate
 
-from .measure import command, seconds
+from .measure import command, core_seconds
 
 
 def solver_growth() -> None:
@@ -25,7 +25,7 @@ def solver_growth() -> None:
         solve()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(f"{size:4} {nu:4} {1e3 * seconds(solve, 3):9.1f} {peak / 1e6:7.0f}")
+        print(f"{size:4} {nu:4} {1e3 * core_seconds(solve, 3):9.1f} {peak / 1e6:7.0f}")
 
 
 def sample_count() -> None:

@@ -3,7 +3,6 @@
 import functools
 import json
 import os
-import statistics
 import subprocess
 import tempfile
 import time
@@ -15,28 +14,82 @@ import torch
 import mfisnet
 from data_gen import Geometry, sample_potential, simulate, solve_lippmann_schwinger
 from data_gen.runtime.workers import one_thread
+from data_gen.solver.plan import DEFAULT_ACCURACY, plan_for
 from mfisnet.training.optimizer import Optim
 
-from .measure import command, seconds
+from .measure import child_seconds, command, core_seconds, seconds
+from .peers import environment, last_line
 from .plain import PlainRefinement
 
 FIVE = [1, 2, 4, 8, 16]
+JAXHPS = ("jaxhps==0.2", "jax==0.10.2")
+JAXHPS_GRIDS = [(3, 16), (4, 16)]
+"""Levels and Chebyshev order: a coarse grid, and the cheapest that we found to reach 3e-3."""
+
+
+def _products(q: np.ndarray, k: float) -> float:
+    """Seconds of the march's matrix products alone."""
+    plan = plan_for(q, k, DEFAULT_ACCURACY, 100)
+    sizes = [2 * segment.order + 1 for segment in plan.segments]
+    arrays = [np.ones((3, size, size), plan.dtype) for size in sizes]
+
+    def multiply() -> None:
+        for segment, (a, b, out) in zip(plan.segments, arrays, strict=True):
+            for _ in range(segment.start, segment.stop):
+                np.matmul(a, b, out=out)
+
+    with one_thread():
+        return core_seconds(multiply)
+
+
+def _against_jaxhps(q: np.ndarray, k: float, truth: np.ndarray) -> None:
+    if not (python := environment(*JAXHPS)):
+        return
+    ours = core_seconds(lambda: simulate(q, k, backend="numpy"))
+    error = np.linalg.norm(simulate(q, k, backend="numpy") - truth) / np.linalg.norm(truth)
+    print(f"radial, on the first potential: {1e3 * ours:.1f} ms, error {error:.1e}")
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder) / "problem.npz", q=q, k=k, data=truth)
+        script = Path(__file__).with_name("jaxhps_baseline.py")
+        for levels, order in JAXHPS_GRIDS:
+            words = [python, script, path, str(levels), str(order)]
+            try:
+                output = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+            except subprocess.CalledProcessError as failure:
+                print(f"Skipped: jaxhps did not run ({last_line(failure)}).")
+                return
+            taken, error = map(float, output.split()[-2:])
+            print(
+                f"jaxhps at L = {levels}, p = {order}, its factorisation alone: {taken:.2f} s, "
+                f"error {error:.1e}; {taken / ours:,.0f}×"
+            )
 
 
 def forward() -> None:
     """ν = 16 with 192 sources, on one core. DEEPINV_PYTHON names an interpreter with deepinv."""
     k, potentials = 32 * np.pi, [sample_potential(index, "val") for index in range(8)]
     solve = functools.partial(simulate, wavenumber=k, backend="numpy")
-    ours = statistics.mean(seconds(functools.partial(solve, q)) for q in potentials)
+    times = [  # in turn, so that a change in the machine's load meets all three alike
+        (
+            core_seconds(functools.partial(solve, q)),
+            _products(q, k),
+            core_seconds(functools.partial(solve, q * np.complex64(1 + 0.25j)), 3),
+        )
+        for q in potentials
+    ]
+    ours, products, lossy = np.mean(times, axis=0)
     pairs = [(solve(q), solve(q, accuracy=1e-4)) for q in potentials]
     errors = [np.linalg.norm(coarse - fine) / np.linalg.norm(fine) for coarse, fine in pairs]
     print(f"radial: {1e3 * ours:.1f} ms; error against a finer setting ≤ {max(errors):.1e}")
+    print(f"its matrix products alone: {1e3 * products:.1f} ms; it takes {ours / products:.2f}×")
+    print(f"with a complex q: {1e3 * lossy:.1f} ms, {lossy / ours:.2f} times the real one's")
+    _against_jaxhps(potentials[0], k, pairs[0][1])
 
-    began, receivers = time.perf_counter(), Geometry(1, 8)
+    began, receivers = time.thread_time(), Geometry(1, 8)
     paper = {"tolerance": 1e-2, "kernel": "trapezoid", "backend": "numpy"}
     with one_thread():
         rows = [solve_lippmann_schwinger(q, k, receivers, **paper).data for q in potentials[:3]]
-    gmres = (time.perf_counter() - began) / 3 * 192
+    gmres = (time.thread_time() - began) / 3 * 192
     truth = np.array([fine[:1, ::24] for _, fine in pairs[:3]])
     error = np.linalg.norm(rows - truth) / np.linalg.norm(truth)
     print(
@@ -58,8 +111,10 @@ def forward() -> None:
 
 def dataset() -> None:
     """The default one, from starting the command to its end."""
+    before = child_seconds()
     with tempfile.TemporaryDirectory() as folder:
         taken, peak = command(folder, "data_gen")
+    print(f"CPU time: {(child_seconds() - before) / 3.2:.0f} ms a sample")
     print(f"3200 five-frequency samples, to disk: {3200 / taken:.1f} a second, {peak:.2f} GB")
 
 
