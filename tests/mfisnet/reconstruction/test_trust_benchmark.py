@@ -1,0 +1,36 @@
+"""The benchmark of warnings counts what it says, and goes on after a stop."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import spoiled_scans, trust
+
+
+def row(seed, error=0.2, warning=None):
+    return {"seed": seed, "geometry": "ring", "noise": 0, "mistake": "gain", "contrast": 1} | {
+        "sound": {"error": 0.1, "warnings": ["False alarm"] * (seed == 0)},
+        "spoiled": {"error": error, "warnings": [warning] * bool(warning)},
+    }
+
+
+def test_counts():
+    cures = "Use scale=fit: because", "Use conjugate=true scale=fit: because"
+    report = trust.report([row(0, 0.19), row(1), row(2, 1, cures[0]), row(3, 1, cures[1])])
+    assert "| all | 4 | 1 | 3 | 2 | 1 |" in report
+    assert report.count("Silent") == report.count("Silent: seed 1,") == 1
+
+
+def test_a_stopped_run_measures_only_what_it_lacks(monkeypatch):
+    record = Path("record.jsonl")
+    monkeypatch.setattr(trust, "measure", row)
+    trust.run(range(2), record)
+    record.write_text(record.read_text()[:-9])
+    monkeypatch.setattr(trust, "measure", lambda seed: row(seed, 0.7))
+    assert [one["spoiled"]["error"] for one in trust.run(range(3), record)] == [0.2, 0.7, 0.7]
+
+
+def test_a_twin_differs_by_its_mistake_alone():
+    pair = spoiled_scans.make_pair(7)
+    assert (pair.mistake, pair.geometry, pair.noise) == ("time sign", "transceivers", 0.1)
+    assert np.array_equal(pair.spoiled["data"], spoiled_scans.make_pair(7).sound["data"].conj())
