@@ -27,6 +27,8 @@ LARGE_STRIDE = 1.5
 """The factor by which a stage may then raise the frequency."""
 SURPLUS = 3
 """A large stage takes frequencies until it has so many values for each cell that it resolves."""
+METAL_FEW = 4
+"""So many frequencies draw a metal as well as eight do."""
 SOLVER_MISFIT = 0.03
 """A misfit that the inversion's own coarse solver accounts for."""
 
@@ -52,7 +54,7 @@ def one_at_a_time(count: int, steps: int | None, last: int = 11) -> list[Stage]:
 
     ``last`` counts the conjugate-gradient iterations at the top frequency, which sharpen edges.
     """
-    iterations = [5, *[8] * (count - 2), last][:count]
+    iterations = [*[5, *[8] * count][: count - 1], last]
     enough = 0 if steps else SOLVER_MISFIT
     return [Stage((i,), steps or 12, n, 0.03, enough) for i, n in enumerate(iterations)]
 
@@ -80,11 +82,22 @@ def together(seen: Sequence[Observation], steps: int | None) -> list[Stage]:
     return stages
 
 
+def around_metal(nu: np.ndarray, steps: int | None) -> list[Stage]:
+    """No wave crosses a metal, so no phase slips, and any frequency can come first.
+
+    The middle of the band finds the object: the lowest frequency would wall up every cavity that
+    it cannot enter. A few across the band then draw it, and all refine it.
+    """
+    wanted = np.geomspace(nu[0], nu[-1], 2 * METAL_FEW + 1)[1::2]
+    few = np.unique(np.abs(np.log(nu / wanted[:, None])).argmin(axis=1)).tolist()
+    plan = (few[1:-1] or few, 4, 8), (few, 10, 10), (range(len(nu)), 5, 10)
+    return [Stage(tuple(group), steps or most, n, 0.003) for group, most, n in plan]
+
+
 def plan_stages(seen: Sequence[Observation], prior: Prior, steps: int | None) -> list[Stage]:
     """The stages that suit these sensors and this material."""
     if isinstance(prior.material, Metal):
-        # No wave crosses a metal, so no phase slips; a low frequency alone would fill every cavity.
-        return [together(seen, None)[-1]._replace(steps=steps or 15, iterations=10)]
+        return around_metal(np.array([o.nu for o in seen]), steps)
     # One frequency cannot tell how loss changes with frequency.
     if prior.material == LOSSLESS and is_complete(seen[-1].geometry, seen[-1].nu, prior.radius):
         return one_at_a_time(len(seen), steps)
@@ -162,7 +175,8 @@ class Trial:
         # A frequency that stands alone has nothing to be weighed against but its own glitches.
         robust = self.robust and (len(group) > 1 or group[0].weights is not None)
         with progress.stage([o.nu for o in group], stage.usual_steps, stage.iterations):
-            solver = GaussNewton(self.q, group, self.prior, self.backend, robust, self.freedom)
+            prior = self.prior.around(self.q)
+            solver = GaussNewton(self.q, group, prior, self.backend, robust, self.freedom)
             q = solver.run(*stage[1:])
         fitted = dict(zip(stage.group, solver.observations, strict=True))
         seen = tuple(fitted.get(i) or solver.fault.rephased(o) for i, o in enumerate(self.seen))

@@ -6,6 +6,8 @@ mean carry the observations' weights, and q stands for the material's unknown.
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -17,7 +19,7 @@ from data_gen.solver import pixel_radii
 
 from . import progress, variation
 from .instrument import Fault, Freedom
-from .materials import LOSSLESS, Material
+from .materials import LOSSLESS, Material, Metal
 from .misfit import Observation
 from .robust import reweighted
 
@@ -35,6 +37,8 @@ TAIL = 0.5
 """The preconditioner's slow tail, which lets total variation sharpen what the data cannot."""
 LARGEST_CORRECTION = 0.7
 """The most that one step changes the data's logarithm: beyond it, e^x is far from 1 + x."""
+METAL_TRACE, METAL_MARGIN = 0.15, 0.03
+"""Even a thin wire shows at this share of the peak. The region reaches so many sides beyond."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,13 @@ class Prior:
 
     def support(self, size: int) -> np.ndarray:
         return pixel_radii(size) <= self.radius
+
+    def around(self, q: np.ndarray) -> Prior:
+        """With the smallest region that holds a metal's unknown ``q``: complex solves are dear."""
+        if not (isinstance(self.material, Metal) and q.any()):
+            return self
+        reach = pixel_radii(len(q))[q > METAL_TRACE * q.max()].max() + METAL_MARGIN
+        return dataclasses.replace(self, radius=min(self.radius, math.ceil(16 * reach) / 16))
 
     def linearize(self, q: np.ndarray, observation: Observation, backend: str) -> Linearization:
         """The forward map at the material's unknown ``q``."""
@@ -235,7 +246,8 @@ class GaussNewton:
             change = self.models[-1].jvp(self.prior.material.push(self.q, self.q, top.nu))
             self._sensitivity = float(np.linalg.norm(change)) / top.scale
         penalty = variation.penalty(self.loss, self._sensitivity)
-        return self.prior.tv * penalty / self._variation(self.q)
+        size = max(self._variation(self.q), variation.least(self.q))
+        return self.prior.tv * self.prior.material.tv_share * penalty / size
 
 
 class _Faults:

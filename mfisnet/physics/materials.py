@@ -16,6 +16,8 @@ METAL_LOSS = 60.0
 """The largest Im q there. The field then dies within 1/80 of the side, about a pixel."""
 METAL_PLAN = 3.0
 """The solver plans for this |q| in a metal: no wave inside is left to resolve."""
+METAL_TV = 0.75
+"""The share of total variation's weight. More fades a metal's walls; less breaks them into dots."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Material:
     """A lossless material. The unknown is q itself, (y, x)."""
 
     contrast_cap = None
+    tv_share = 1.0
+    """A factor on the weight of total variation."""
 
     def bounds(self, lower: float, upper: float) -> tuple[np.ndarray | float, np.ndarray | float]:
         """Those of the unknown, given those of Re q."""
@@ -84,6 +88,7 @@ class Metal(Material):
 
     reference: float
     contrast_cap = METAL_PLAN  # type: ignore[assignment]
+    tv_share = METAL_TV
 
     def bounds(self, lower: float, upper: float) -> tuple[float, float]:
         return 0.0, float(np.log1p(METAL_LOSS))

@@ -25,8 +25,9 @@ FORWARD = np.radians(10)
 """Within this angle of the beam, a large object's peak may be one receiver wide in every view."""
 CAUCHY_WIDTH = 3.0
 """In median residuals. Gaussian noise then keeps nearly all of its weight."""
-MODEL_ERROR = 0.3
-"""A residual within this share of the modelled value is no glitch: peaks carry large errors."""
+PEAKS, PEAK_ERROR = 0.9, (0.05, 0.3)
+"""Peaks carry large errors, so a residual is also held against the modelled value. The share that
+is no glitch follows the errors of the values above this quantile, within these limits."""
 MISFIT_FLOOR = 0.1
 """Frequencies with a misfit well below this count alike."""
 
@@ -76,8 +77,11 @@ def _with_cauchy_weights(observation: Observation, predicted: np.ndarray) -> Obs
     if not predicted.any():
         return observation
     measured, residual = observation.measured, np.abs(observation.data - predicted)
-    width = np.hypot(CAUCHY_WIDTH * np.median(residual[measured]), MODEL_ERROR * np.abs(predicted))
-    least = INVERSION_ACCURACY * np.sqrt(np.mean(np.abs(predicted[measured]) ** 2))
+    size = np.abs(predicted)
+    peaks = measured & (size >= np.quantile(size[measured], PEAKS)) & (size > 0)
+    share = np.clip(CAUCHY_WIDTH * np.median(residual[peaks] / size[peaks]), *PEAK_ERROR)
+    width = np.hypot(CAUCHY_WIDTH * np.median(residual[measured]), share * size)
+    least = INVERSION_ACCURACY * np.sqrt(np.mean(size[measured] ** 2))
     weights = measured / (1 + (residual / np.maximum(width, least)) ** 2)
     if (weights[measured] <= GLITCH_WEIGHT).any():
         return observation.unfiltered(weights)

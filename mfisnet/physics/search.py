@@ -14,11 +14,8 @@ import numpy as np
 
 from . import progress, rytov, starts, variation
 from .descent import LARGE, Stage, Trial, plan_stages, resampled, together
-from .gauss_newton import Prior
-from .instrument import Fault
+from .instrument import Fault, Freedom
 from .materials import Lossy, Metal
-from .misfit import Observation
-from .robust import screened
 
 EXPLAINED = 0.05
 """A misfit beyond the noise that needs no second thought. The coarse solver leaves up to 0.03."""
@@ -36,6 +33,8 @@ STRONG_DELAY = 2.0
 """Radians. An image that delays the lowest frequency by more may stand in a false minimum."""
 UNLIKE, ALIKE = 0.5, 1.5
 """Images are unlike at this relative distance, and fit alike within this ratio of merits."""
+QUICK_GAINS = 6
+"""A quick fit tries so many gains: all but those for a strong object."""
 COARSE_GRID, COARSE_POINTS = 48, 5
 """A coarse grid has at least so many points a side, and so many a wavelength."""
 
@@ -48,12 +47,6 @@ class Found(NamedTuple):
     """The misfit of an unlike image that explains the opening about as well."""
     exhausted: bool = False
     """Whether other starts were tried, and the fit failed from them all."""
-
-
-def recover(seen: Sequence[Observation], size: int, prior: Prior, backend: str) -> np.ndarray:
-    """The image (y, x) of ``method=recursive``, with every default. Frequencies must rise."""
-    blank = Trial.blank([screened(o) for o in seen], size, prior, backend, robust=True)
-    return prior.material.image(find(blank).trial.q)
 
 
 def coarse_grid(size: int, nu: float) -> int:
@@ -73,21 +66,24 @@ def find(
         stages = [
             s._replace(steps=min(s.steps, 5), iterations=min(s.iterations, 8)) for s in stages
         ]
-    first = _first_start(blank, initial)
+    first = _first_start(blank, initial, quick)
     if first.start == "given":
         stages = _unexplained(first.trial, stages)
     if quick or steps:
         return first._replace(trial=first.trial.after(stages))
     blank = blank.changed(first.trial.fault)
+    metal = isinstance(blank.prior.material, Metal)
     # A fit that has failed at the lowest frequencies will not be saved by the higher ones.
     early = max(1, sum(blank.seen[s.group[-1]].nu <= OPENING for s in stages))
     trial = first.trial.after(stages[:early])
-    finished = trial.excess(stages[early - 1].group) <= FAILED
+    finished = metal or trial.excess(stages[early - 1].group) <= FAILED
     if finished:
         trial = trial.after(stages[early:])
         if trial.worst() <= EXPLAINED:
             return first._replace(trial=_with_best_loss(trial, stages))
-    found, other = first._replace(trial=trial), _search(blank, first)
+    found, other = first._replace(trial=trial), _Other(None, first.start, None, False)
+    if not finished or trial.excess() > FAILED or _delay(trial) > STRONG_DELAY:
+        other = _search(blank, first)
     if other.trial is not None:
         challenger = _carried(other.trial, blank).after(_from_opening(stages, blank))
         if not finished and challenger.excess() > FAILED:
@@ -103,10 +99,11 @@ def find(
     return Found(trial, found.start, rival, other.thorough and trial.excess() > FAILED)
 
 
-def _first_start(blank: Trial, initial: np.ndarray | None) -> Found:
+def _first_start(blank: Trial, initial: np.ndarray | None, quick: bool) -> Found:
     lowest, size = blank.seen[0].nu, blank.q.shape[-1]
     if blank.freedom.gain:
-        blank = blank.changed(_first_gain(blank, initial))
+        guess = _first_gain(blank, initial, quick)
+        blank = blank.changed(guess.fault).but(q=resampled(guess.q, size))
     if initial is not None:
         return Found(blank.but(q=initial), "given")
     if lowest >= PHASE_FIRST and not isinstance(blank.prior.material, Metal):
@@ -116,14 +113,24 @@ def _first_start(blank: Trial, initial: np.ndarray | None) -> Found:
     return Found(blank)
 
 
-def _first_gain(blank: Trial, initial: np.ndarray | None) -> Fault:
+def _first_gain(blank: Trial, initial: np.ndarray | None, quick: bool) -> Trial:
+    """The opening at the gain that fits it best, with its image if that took a fit."""
     opening = _opening(blank)
     if blank.seen[0].nu > SMALL:
-        return Fault(rytov.unit_gain(blank.seen[0], blank.prior.radius))
-    trials = starts.rescaled(opening)
+        return opening.changed(Fault(rytov.unit_gain(blank.seen[0], blank.prior.radius)))
+    if quick:
+        opening = opening.but(seen=opening.seen[:1])
+    trials = starts.rescaled(opening)[: QUICK_GAINS if quick else None]
     if initial is not None:
-        trials.append(opening.but(q=resampled(initial, opening.q.shape[-1])))
-    return min(_briefly(trials), key=Trial.score).fault
+        trials.insert(0, opening.but(q=resampled(initial, opening.q.shape[-1])))
+    tried = []
+    for trial in trials:
+        # A gain that is free from the first step props up a wrong image.
+        (held,) = _briefly([trial.but(freedom=Freedom())], 2 if quick else 4)
+        tried += _briefly([held.but(freedom=trial.freedom)], 2 if quick else 4)
+        if tried[-1].excess() <= EXPLAINED / 5:
+            break
+    return min(tried, key=Trial.score)
 
 
 def _unexplained(trial: Trial, stages: list[Stage]) -> list[Stage]:
@@ -181,6 +188,8 @@ def _unlike(first: Trial, second: Trial) -> bool:
 
 def _delay(trial: Trial) -> float:
     """The image's largest phase shift at the lowest frequency, along a row or a column."""
+    if isinstance(trial.prior.material, Metal):
+        return 0.0
     nu = trial.seen[0].nu
     change = np.abs(np.sqrt(1 + 0j + trial.prior.material.potential(trial.q, nu)).real - 1)
     return 2 * math.pi * nu * float(max(change.mean(axis).max() for axis in (0, 1)))
@@ -269,7 +278,7 @@ def _with_best_axis(trial: Trial, blank: Trial, stages: list[Stage]) -> Trial:
     if not trial.robust or trial.freedom.axis or trial.worst() <= EXPLAINED:
         return trial
     with progress.aside():
-        moved = trial.with_free_axis().after([stages[-1]._replace(steps=3)])
+        moved = trial.with_free_axis().after([stages[-1]._replace(steps=3, gain=0.03)])
     if not _shows_offset(moved, trial):
         return trial
     return _carried(moved, blank).after(stages[-2:])

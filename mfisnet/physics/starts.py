@@ -14,6 +14,7 @@ import scipy.ndimage
 from data_gen.solver import pixel_radii
 
 from . import progress, rytov
+from .conservation import conserving_gain
 from .descent import Stage, Trial, resampled
 from .instrument import Fault
 from .materials import METAL_FREQUENCY, Metal
@@ -90,12 +91,16 @@ def shifted(blank: Trial, direction: complex, origin: complex = 0) -> list[Trial
 
 
 def rescaled(blank: Trial) -> list[Trial]:
-    """The data times each quarter turn of phase, at the strengths of a weak and a strong object."""
+    """The data times likely gains, the likeliest first.
+
+    These are the gain that conserves energy and 1, and then each quarter turn of phase at the
+    strengths of a weak and of a strong object.
+    """
     first, size = blank.seen[0], blank.q.shape[-1]
     bump = np.exp(-(pixel_radii(size) ** 2) / (2 * GAIN_WIDTH**2)) * blank.prior.support(size)
     # Higher frequencies see weaker objects.
     bump *= min(1, METAL_FREQUENCY / first.nu)
-    gains = [1 + 0j]
+    gains = [*filter(None, [conserving_gain(first, blank.prior.radius)]), 1 + 0j]
     for contrast in GAIN_CONTRASTS:
         typical = first.linearize(contrast * bump, blank.prior.radius, blank.backend).data
         strength = np.linalg.norm(typical[first.kept]) / np.linalg.norm(first.data[first.kept])

@@ -44,6 +44,14 @@ def total(q: np.ndarray) -> float:
     return float(slope(q, 0).sum(dtype=float)) / q.shape[-1]
 
 
+def least(q: np.ndarray) -> float:
+    """The variation of a disc with the norm of ``q``, which no image that ends in zero is below.
+
+    One that fills the square can be, and a weight in inverse proportion would flatten it.
+    """
+    return 2 * np.sqrt(np.pi) * float(np.linalg.norm(q)) / q.shape[-1]
+
+
 def diffuse(q: np.ndarray, diffusivity: np.ndarray) -> np.ndarray:
     """∇ᵀ (diffusivity ∇q)."""
     dy, dx = (diffusivity * difference for difference in _gradient(q))

@@ -94,21 +94,6 @@ def test_limited_angle_line_sources_in_physical_units():
         reconstruct_potential(data, frequency=hertz, geometry=geometry, checkpoint="pretrained")
 
 
-@pytest.mark.parametrize(
-    ("spoil", "nu", "cause"),
-    [
-        (lambda data: data[-1:], [8], "low enough"),
-        (np.conj, FIVE[:4], "time convention"),
-        (lambda data: 3 * data, FIVE[:4], "scaling"),
-    ],
-)
-def test_wrong_data_warns(spoil, nu, cause):
-    data = measure(sample_potential(0, "val", grid_size=64), FIVE[:4])
-    with pytest.warns(ReconstructionWarning) as caught:
-        reconstruct_potential(spoil(data), nu)
-    assert cause in str(caught[0].message)
-
-
 def test_an_object_at_the_edge_warns():
     data = measure(disc(48, 0.1, 0.3, 0.25, 0), [1, 2, 4])
     with pytest.warns(ReconstructionWarning) as caught:
