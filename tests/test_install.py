@@ -77,7 +77,8 @@ def test_into_a_clean_environment(source):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/networks.md", "docs/measurements.md", "docs/solver.md"]
+    "page",
+    ["README.md", "docs/networks.md", "docs/measurements.md", "docs/solver.md", "docs/training.md"],
 )
 def test_python_examples_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
