@@ -65,7 +65,8 @@ class Grammar:
         key, _, value = word.partition("=")
         if not value or value[0] in "'\"" or value == "null":
             return word
-        if key in self.numbered and "${" not in value:
+        is_group = key.isidentifier() and (self.conf / key).is_dir()
+        if (key in self.numbered or (is_group and value[0].isdigit())) and "${" not in value:
             parsed = OverridesParser.create().parse_override(word)
             choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
             names = [f"{one:g}" if isinstance(one, float) else str(one) for one in choices]

@@ -252,6 +252,10 @@ def _explain(error: BaseException, config_name: str) -> str:
         close = [key for key in keys if f"_{word}_" in f"_{key.rpartition('.')[2]}_"][:3]
         close = close or difflib.get_close_matches(name, keys, 1)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
+        if name == "noise":
+            hint = (
+                " Only mfisnet.train and mfisnet.evaluate add noise; the others take data as it is."
+            )
         return f"There is no setting {name} here.{hint} --help lists them."
     if isinstance(error, OmegaConfBaseException):
         return re.sub(r"^.*resolving interpolation: ", "", text.splitlines()[0])

@@ -73,6 +73,12 @@ def test_such_a_path_trains_and_resumes(command, train):
     assert "Choose a name without" in train("r${x}", fails=True).output
 
 
+@pytest.mark.parametrize("module", ["data_gen", "mfisnet.reconstruct", "mfisnet.report"])
+def test_a_number_for_a_group_that_the_command_lacks(command, module):
+    assert "Only mfisnet.train and" in command(module, "noise=0.05", fails=True)
+    assert "There is no setting size" in command(module, "size=3", fails=True)
+
+
 def test_any_noise_level_is_a_choice(command):
     config = yaml.safe_load(command("mfisnet.train", "--cfg", "job", "noise=0.05"))
     assert config["noise"]["level"] == 0.05

@@ -27,7 +27,8 @@ def _report(command, *words):
         ("convergence", 8, 0.105),
     ],
 )
-def test_each_table_in_miniature(command, experiment, count, last):
+def test_each_table_in_miniature(command, monkeypatch, experiment, count, last):
+    monkeypatch.setattr("mfisnet.reporting.pictures.estimates", lambda *_, **__: None)  # slow
     command("mfisnet.train", f"experiment={experiment}", *TINY)
     rows = _report(command)
     assert len(rows) == count

@@ -15,6 +15,16 @@ from mfisnet.networks.layers import has_bfloat16
 from mfisnet.training.callbacks.display import EpochLines
 
 EPOCHS = ["schedule.epochs_per_block=2", "schedule.finetune_epochs=3"]
+_UNDISTURBED = {}
+
+
+@pytest.fixture
+def long_run(train, dataset):
+    """The words of a run that lasts long enough to be signalled, and its undisturbed weights."""
+    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+    if not _UNDISTURBED:
+        _UNDISTURBED.update(weights(train("whole", *words).folder))
+    return words, _UNDISTURBED
 
 
 @pytest.fixture
@@ -69,9 +79,8 @@ def test_a_run_that_the_first_release_left_unfinished(command, name):
     torch.testing.assert_close(dict(weights("run")), expected, atol=tolerance, rtol=0)
 
 
-def test_real_signals(command, train, dataset):
-    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
-    train("whole", *words)
+def test_real_signals(command, long_run):
+    words, expected = long_run
     for number, stage in zip((signal.SIGKILL, signal.SIGTERM, signal.SIGINT), "123", strict=True):
         process = spawn("mfisnet.train", *words, "hydra.run.dir=parts")
         assert any(line.startswith(f"block_{stage}") for line in process.stdout)
@@ -79,7 +88,7 @@ def test_real_signals(command, train, dataset):
         assert "Traceback" not in process.communicate(timeout=60)[0]
         assert process.returncode != 0
     command("mfisnet.train", "resume=parts")
-    assert same(weights("whole"), weights("parts"))
+    assert same(expected, weights("parts"))
 
 
 def test_a_run_keeps_its_settings(command, train):
@@ -92,27 +101,24 @@ def test_a_run_keeps_its_settings(command, train):
     assert same(before, weights("run"))
 
 
-def test_a_slurm_script_that_times_out_is_requeued_and_continues(
-    command, train, dataset, monkeypatch
-):
+def test_a_slurm_script_that_times_out_is_requeued_and_continues(command, long_run, monkeypatch):
     # As Slurm does, the stand-in ends the job that asks to be requeued.
     Path("scontrol").write_text('#!/bin/sh\necho "$@" > asked\nkill -TERM $PPID\n')
     Path("scontrol").chmod(0o755)
     monkeypatch.setenv("PATH", f"{Path.cwd()}:{os.environ['PATH']}")
     monkeypatch.setenv("SLURM_JOB_ID", "77")
-    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+    words, expected = long_run
     process = spawn("mfisnet.train", *words)
     assert any(line.startswith("block_2") for line in process.stdout)
     process.send_signal(signal.SIGUSR1)
     assert "Traceback" not in process.communicate(timeout=60)[0]
     assert (process.returncode, Path("asked").read_text()) == (-signal.SIGTERM, "requeue 77\n")
     assert "Resuming after" in command("mfisnet.train", *words)
-    train("whole", *words)
-    assert same(weights("whole"), weights(next(Path("outputs").glob("slurm-77-*"))))
+    assert same(expected, weights(next(Path("outputs").glob("slurm-77-*"))))
 
 
-def test_a_job_requeued_by_submitit_resumes(train, dataset):
-    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "schedule.epochs_per_block=15"]
+def test_a_job_requeued_by_submitit_resumes(long_run):
+    words, expected = long_run
     launch = ["-m", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep"]
     process = spawn("mfisnet.train", *launch, *words)
     wait_for(Path("sweep/0/checkpoints/last.ckpt").exists)
@@ -121,8 +127,7 @@ def test_a_job_requeued_by_submitit_resumes(train, dataset):
     job.send_signal(signal.SIGUSR2)  # what Slurm sends before it pre-empts
     finish(process)
     assert "Resuming after" in Path("sweep/0/run.log").read_text()
-    train("whole", *words)
-    assert same(weights("whole"), weights("sweep/0"))
+    assert same(expected, weights("sweep/0"))
 
 
 def test_joblib_sweep_with_loader_workers_generates_its_data():
