@@ -185,6 +185,8 @@ def _remaining(job: Job, fit: Fit, verdict: Verdict, bad: np.ndarray, diagnosis:
             "and then no trial could show a wrong time convention or scaling",
             "the stated frequencies, wave speed or places of the sensors may be wrong",
         ]
+        if job.origin is None or job.origin.stored.incident is None:
+            causes.append("gains may differ by sensor or frequency (reference= calibrates them)")
     else:
         causes.append("the step up from the lower frequencies, which fit, may be too large")
     if bad[0] and not diagnosis.tried:
