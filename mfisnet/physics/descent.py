@@ -29,6 +29,9 @@ SURPLUS = 3
 """A large stage takes frequencies until it has so many values for each cell that it resolves."""
 METAL_FEW = 4
 """So many frequencies draw a metal as well as eight do."""
+ROUGH_GAIN, FINE_GAIN = 0.03, 0.003
+"""A stage ends when a step gains less than this share. Few sensors need the finer one: their fit
+creeps along what total variation alone decides."""
 SOLVER_MISFIT = 0.03
 """A misfit that the inversion's own coarse solver accounts for."""
 
@@ -56,7 +59,7 @@ def one_at_a_time(count: int, steps: int | None, last: int = 11) -> list[Stage]:
     """
     iterations = [*[5, *[8] * count][: count - 1], last]
     enough = 0 if steps else SOLVER_MISFIT
-    return [Stage((i,), steps or 12, n, 0.03, enough) for i, n in enumerate(iterations)]
+    return [Stage((i,), steps or 12, n, ROUGH_GAIN, enough) for i, n in enumerate(iterations)]
 
 
 def together(seen: Sequence[Observation], steps: int | None) -> list[Stage]:
@@ -72,13 +75,15 @@ def together(seen: Sequence[Observation], steps: int | None) -> list[Stage]:
     for stop in stops:
         last = stop == len(nu)
         if nu[stop - 1] < LARGE:
-            stages.append(Stage(tuple(range(stop)), steps or (15 if last else 10), 15, 0.003))
+            stages.append(Stage(tuple(range(stop)), steps or (15 if last else 10), 15, FINE_GAIN))
             continue
         cells = math.pi * (2 * nu[stop - 1]) ** 2
         count = min(stop, max(2, math.ceil(SURPLUS * cells / seen[stop - 1].measured.sum())))
         group = np.unique(np.linspace(stop - 1, 0, count + (count < stop))[:count].round())
         enough = 0 if steps else SOLVER_MISFIT
-        stages.append(Stage(tuple(map(int, group)), steps or (12 if last else 4), 10, 0.03, enough))
+        stages.append(
+            Stage(tuple(map(int, group)), steps or (12 if last else 4), 10, ROUGH_GAIN, enough)
+        )
     return stages
 
 
@@ -91,7 +96,7 @@ def around_metal(nu: np.ndarray, steps: int | None) -> list[Stage]:
     wanted = np.geomspace(nu[0], nu[-1], 2 * METAL_FEW + 1)[1::2]
     few = np.unique(np.abs(np.log(nu / wanted[:, None])).argmin(axis=1)).tolist()
     plan = (few[1:-1] or few, 4, 8), (few, 10, 10), (range(len(nu)), 5, 10)
-    return [Stage(tuple(group), steps or most, n, 0.003) for group, most, n in plan]
+    return [Stage(tuple(group), steps or most, n, FINE_GAIN) for group, most, n in plan]
 
 
 def plan_stages(seen: Sequence[Observation], prior: Prior, steps: int | None) -> list[Stage]:

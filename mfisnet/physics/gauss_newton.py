@@ -37,8 +37,12 @@ TAIL = 0.5
 """The preconditioner's slow tail, which lets total variation sharpen what the data cannot."""
 LARGEST_CORRECTION = 0.7
 """The most that one step changes the data's logarithm: beyond it, e^x is far from 1 + x."""
+LARGEST_SCALING = 0.35
+"""The same for the image's own size, where it trades against a free gain."""
 METAL_TRACE, METAL_MARGIN = 0.15, 0.03
 """Even a thin wire shows at this share of the peak. The region reaches so many sides beyond."""
+RADIUS_STEP = 1 / 16
+"""Radii are rounded up to this, so that the solver's tables serve several stages."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,9 @@ class Prior:
         if not (isinstance(self.material, Metal) and q.any()):
             return self
         reach = pixel_radii(len(q))[q > METAL_TRACE * q.max()].max() + METAL_MARGIN
-        return dataclasses.replace(self, radius=min(self.radius, math.ceil(16 * reach) / 16))
+        return dataclasses.replace(
+            self, radius=min(self.radius, RADIUS_STEP * math.ceil(reach / RADIUS_STEP))
+        )
 
     def linearize(self, q: np.ndarray, observation: Observation, backend: str) -> Linearization:
         """The forward map at the material's unknown ``q``."""
@@ -200,7 +206,7 @@ class GaussNewton:
             scaling = self._push(q)
             valley = faults.removed(scaling)
             amount = faults.inner(valley, left) / max(faults.inner(valley, valley), 1e-300)
-            amount = float(np.clip(amount, -LARGEST_CORRECTION / 2, LARGEST_CORRECTION / 2))
+            amount = float(np.clip(amount, -LARGEST_SCALING, LARGEST_SCALING))
             step = step + amount * q
             left = [r - amount * change for r, change in zip(left, scaling, strict=True)]
         parameters = faults.explaining(left)

@@ -6,9 +6,10 @@ The fit reports to the :class:`Ledger` of its context. Without one, reporting do
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ class Price(NamedTuple):
     solve: float
     iteration: float
     """Of conjugate gradients: the derivative and its adjoint."""
+    setup: float = 0.0
+    """What the first solve costs beyond the others."""
 
 
 Prices = Mapping[float, Price]
@@ -42,11 +45,13 @@ class Ledger:
 
     prices: Prices
     state: np.ndarray
-    """The estimated seconds spent and to come, the highest ν being fitted, and two flags."""
+    """The estimated seconds spent and to come, the highest ν being fitted or 0, and two flags."""
     image: np.ndarray
     """The latest q, complex (y, x)."""
-    budget: float = 0.0
+    budget: float = math.inf
     """What the current stage may still take out of the seconds to come."""
+    prepared: set[float] = field(default_factory=set)
+    """The frequencies whose set-up has been paid."""
 
     def spend(self, seconds: float) -> None:
         self.state[DONE] += seconds
@@ -91,12 +96,15 @@ def stage(nu: Sequence[float], steps: int, iterations: int) -> Iterator[None]:
     ledger.state[LEFT], ledger.state[FREQUENCY] = max(ledger.state[LEFT], ledger.budget), max(nu)
     yield
     ledger.state[LEFT] -= ledger.budget
-    ledger.budget = 0.0
+    ledger.budget, ledger.state[FREQUENCY] = math.inf, 0
 
 
 def solved(nu: float) -> None:
     if (ledger := _ledger.get()) is not None and nu in ledger.prices:
         ledger.spend(ledger.prices[nu].solve)
+        if nu not in ledger.prepared:
+            ledger.prepared.add(nu)
+            ledger.state[[DONE, LEFT]] += ledger.prices[nu].setup * np.array([1, -1])
 
 
 def iterated(nu: float) -> None:

@@ -41,9 +41,9 @@ def screened(observation: Observation) -> Observation:
         suspect &= size > SPIKE * scipy.ndimage.median_filter(size, (1, 3), mode="wrap")
         suspect &= ~_forward_peaks(observation, size)
     for axis in (0, 1):
-        typical = np.ma.median(np.ma.array(size, mask=~measured), axis)
-        around = scipy.ndimage.median_filter(typical.filled(0), NEIGHBOURS, mode="mirror")
-        loud = typical.filled(0) > LOUD_SENSOR * np.maximum(around, np.ma.median(typical))
+        typical = _medians(size, measured, axis)
+        around = scipy.ndimage.median_filter(typical, NEIGHBOURS, mode="mirror")
+        loud = typical > LOUD_SENSOR * np.maximum(around, np.median(typical[measured.any(axis)]))
         suspect |= np.expand_dims(loud, axis)
     if observation.signal is not observation.data:
         # Dense sensors show a glitch as what no object could have scattered.
@@ -52,6 +52,13 @@ def screened(observation: Observation) -> Observation:
     if not suspect.any() or not size[measured & ~suspect].any():
         return observation
     return observation.unfiltered(1.0 * (measured & ~suspect))
+
+
+def _medians(size: np.ndarray, measured: np.ndarray, axis: int) -> np.ndarray:
+    """Of the measured values along ``axis``; 0 where there are none."""
+    rising = np.sort(np.where(measured, size, 0), axis)
+    middle = size.shape[axis] - 1 - measured.sum(axis, keepdims=True) // 2
+    return np.take_along_axis(rising, middle, axis).ravel()
 
 
 def _forward_peaks(observation: Observation, size: np.ndarray) -> np.ndarray:

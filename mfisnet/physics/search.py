@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import progress, rytov, starts, variation
-from .descent import LARGE, Stage, Trial, plan_stages, resampled, together
+from .descent import LARGE, ROUGH_GAIN, Stage, Trial, plan_stages, resampled, together
 from .instrument import Fault, Freedom
 from .materials import Lossy, Metal
 
@@ -278,7 +278,7 @@ def _with_best_axis(trial: Trial, blank: Trial, stages: list[Stage]) -> Trial:
     if not trial.robust or trial.freedom.axis or trial.worst() <= EXPLAINED:
         return trial
     with progress.aside():
-        moved = trial.with_free_axis().after([stages[-1]._replace(steps=3, gain=0.03)])
+        moved = trial.with_free_axis().after([stages[-1]._replace(steps=3, gain=ROUGH_GAIN)])
     if not _shows_offset(moved, trial):
         return trial
     return _carried(moved, blank).after(stages[-2:])

@@ -56,7 +56,7 @@ def forecast(job: Job) -> Forecast:
         for o in seen
     ]
     prices = {
-        o.nu: progress.Price(cost.solve + cost.fields, 2 * cost.product)
+        o.nu: progress.Price(cost.solve + cost.fields, 2 * cost.product, PLANS * cost.setup)
         for o, cost in zip(seen, costs, strict=True)
     }
     if job.method in LINEAR_METHODS:
@@ -66,7 +66,8 @@ def forecast(job: Job) -> Forecast:
         stages, alive = plan_stages(seen, prior, options.steps), 2
         if seen[0].nu >= PHASE_FIRST and job.initial is None:
             stages = [Stage((0,), 1, PHASE_ITERATIONS, 0), *stages]
-    seconds = sum(PLANS * cost.setup + cost.solve for cost in costs) + sum(
+    # In the end, the image is checked at every frequency.
+    seconds = sum(price.setup + price.solve for price in prices.values()) + sum(
         progress.price_of(prices, (seen[i].nu for i in s.group), s.usual_steps, s.iterations)
         for s in stages
     )

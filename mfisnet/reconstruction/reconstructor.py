@@ -41,6 +41,10 @@ LEAST_GRID, POINTS_PER_WAVELENGTH = 96, 10
 """The default grid. Total variation draws edges finer than the waves resolve."""
 LARGE_GRID, LARGE_POINTS = 320, 4
 """Beyond this grid, points thin out to as few as the data's finest detail needs."""
+_SMALLER = (
+    "Check the units of the frequencies and of side=. Otherwise image a smaller region (side=, "
+    "radius=), or use lower or fewer frequencies (band=, max_frequencies=)."
+)
 
 
 class Reconstructor:
@@ -76,7 +80,12 @@ class Reconstructor:
             (check_wavenumber(2 * np.pi * v / geometry.side, size, geometry.side) for v in cycles),
             key=abs,
         )
-        require_solver_memory(size, k, 0)
+        try:
+            require_solver_memory(size, k, 0)  # even planning so large a solve would take long
+        except InputError as error:
+            raise InputError(
+                f"{self._task} cannot fit this machine's memory. {_SMALLER}"
+            ) from error
         self._initial = None
         if options.initial is not None:
             self._initial = read_initial(options.initial, size, geometry.side)
@@ -113,15 +122,14 @@ class Reconstructor:
         points = min(POINTS_PER_WAVELENGTH * top, max(LARGE_GRID, LARGE_POINTS * top))
         return max(LEAST_GRID, 16 * math.ceil(points / 16))
 
+    @property
+    def _task(self) -> str:
+        return f"Imaging {self.nu.max():.4g} wavelengths across, on a grid of {self.grid_size},"
+
     def _place(self, k: complex) -> None:
         """Choose the backend, and as many workers as the memory holds."""
         options, memory = self.options, self.forecast.memory
-        require_memory(
-            memory,
-            f"Imaging {self.nu.max():.4g} wavelengths across, at {len(self.nu)} frequencies,",
-            "Image a smaller region (side=, radius=), or use lower or fewer frequencies (band=, "
-            "max_frequencies=).",
-        )
+        require_memory(memory, self._task, _SMALLER)
         self._placement = place_work(
             options.backend,
             options.workers,

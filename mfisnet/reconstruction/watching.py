@@ -109,6 +109,8 @@ class Board:
             parts.append("trying alternatives")
         elif len(running) and running[0, progress.FREQUENCY]:
             parts.append(f"fitting {self._label(running[0, progress.FREQUENCY])}")
+        elif len(running) and running[0, progress.HAS_IMAGE]:
+            parts.append("checking the image")
         parts.append(f"{duration(elapsed)} so far")
         parts.append(f"about {duration(pace * (self._count - done))} left")
         return done / self._count, ", ".join(parts)

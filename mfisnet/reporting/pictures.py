@@ -90,6 +90,7 @@ def reconstructions(
         edges = width * (np.array([-0.5, 0.5]) - 0.5 / len(image))
         shown = one.imshow(image, origin="lower", extent=(*edges, *edges))
         one.set(xlabel=f"x{suffix}", ylabel=f"y{suffix}")
+        one.locator_params(nbins=5)
         one.set_title(titles[index], fontsize=9)
         figure.colorbar(shown, ax=one, label=name).formatter.set_useOffset(False)  # type: ignore[attr-defined]
     save(figure, path)
