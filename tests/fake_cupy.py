@@ -7,7 +7,7 @@ call fails here until someone checks it too. Like CuPy, it
 - loads each CUDA library at its first use, and so fails late when one is missing;
 - returns NaN, not an error, for a singular matrix;
 - casts the right side of a triangular solve to the matrix's type, losing any imaginary part;
-- changes the item size of contiguous arrays only.
+- changes the item size of contiguous arrays only, which an FFT along an inner axis does not give.
 
 It has no GMRES: CuPy's runs on to the next restart after converging, so nothing may use it.
 """
@@ -149,6 +149,10 @@ def _as_strided(x, shape=None, strides=None):
     return np.lib.stride_tricks.as_strided(x, shape, strides)
 
 
+def _fft(a, n=None, axis=-1):
+    return np.ascontiguousarray(np.fft.fft(a.swapaxes(axis, -1), n)).swapaxes(axis, -1)
+
+
 def _take(a, indices, axis=None):
     return np.take(a, indices, axis, mode="wrap")
 
@@ -189,7 +193,7 @@ def modules(devices=1, missing=(), memory=2**34):
         asarray=_asarray,
         asnumpy=Device.get,
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=int),
-        fft=_namespace(np.fft, "fft rfft fft2 ifft2", "cufft", config=plans),
+        fft=_namespace(np.fft, "rfft fft2 ifft2", "cufft", fft=_lift(_fft, "cufft"), config=plans),
         linalg=_namespace(np.linalg, "qr norm", "cusolver", inv=_lift(_inv, "cublas")),
         lib=SimpleNamespace(stride_tricks=SimpleNamespace(as_strided=_lift(_as_strided))),
         cuda=SimpleNamespace(runtime=runtime, Device=device),
