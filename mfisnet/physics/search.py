@@ -15,7 +15,7 @@ import numpy as np
 from . import progress, rytov, starts, variation
 from .descent import LARGE, ROUGH_GAIN, Stage, Trial, plan_stages, resampled, together
 from .instrument import Fault, Freedom
-from .materials import Lossy, Metal
+from .materials import LOSSLESS, Lossy, Metal
 
 EXPLAINED = 0.05
 """A misfit beyond the noise that needs no second thought. The coarse solver leaves up to 0.03."""
@@ -33,6 +33,8 @@ STRONG_DELAY = 2.0
 """Radians. An image that delays the lowest frequency by more may stand in a false minimum."""
 UNLIKE, ALIKE = 0.5, 1.5
 """Images are unlike at this relative distance, and fit alike within this ratio of merits."""
+SETTLING = 1.5
+"""A false image of the opening does not also explain a frequency so many times higher."""
 QUICK_GAINS = 6
 """A quick fit tries so many gains: all but those for a strong object."""
 COARSE_GRID, COARSE_POINTS = 48, 5
@@ -47,6 +49,8 @@ class Found(NamedTuple):
     """The misfit of an unlike image that explains the opening about as well."""
     exhausted: bool = False
     """Whether other starts were tried, and the fit failed from them all."""
+    guessed: bool = False
+    """Whether the start came from the search, and no higher frequency has confirmed it."""
 
 
 def coarse_grid(size: int, nu: float) -> int:
@@ -84,6 +88,10 @@ def find(
     found, other = first._replace(trial=trial), _Other(None, first.start, None, False)
     if not finished or trial.excess() > FAILED or _delay(trial) > STRONG_DELAY:
         other = _search(blank, first)
+    if other.metal:
+        # No lossless image is worth more work, and judging names the material.
+        rest = [] if finished else [stage._replace(steps=1) for stage in stages[early:]]
+        return Found(trial.after(rest), first.start, exhausted=True)
     if other.trial is not None:
         challenger = _carried(other.trial, blank).after(_from_opening(stages, blank))
         if not finished and challenger.excess() > FAILED:
@@ -95,8 +103,10 @@ def find(
     trial = _without_bad_frequencies(trial, blank.changed(Fault(offset=trial.fault.offset)), stages)
     trial = _with_best_axis(_with_best_loss(trial, stages), blank, stages)
     # Higher frequencies that the image explains too have settled what the opening could not.
-    rival = other.rival if blank.seen[-1].nu < 1.5 * _opening(blank).seen[-1].nu else None
-    return Found(trial, found.start, rival, other.thorough and trial.excess() > FAILED)
+    unsettled = blank.seen[-1].nu < SETTLING * _opening(blank).seen[-1].nu
+    exhausted = other.thorough and trial.excess() > FAILED
+    guessed = unsettled and found.start == "search"
+    return Found(trial, found.start, other.rival if unsettled else None, exhausted, guessed)
 
 
 def _first_start(blank: Trial, initial: np.ndarray | None, quick: bool) -> Found:
@@ -201,6 +211,8 @@ class _Other(NamedTuple):
     start: str
     rival: float | None
     thorough: bool
+    metal: bool = False
+    """Whether a metal explains the opening clearly better than anything that was found."""
 
 
 def _search(blank: Trial, first: Found) -> _Other:
@@ -220,7 +232,11 @@ def _search(blank: Trial, first: Found) -> _Other:
         best = _search_axis(opening, best, start)
     thorough = free and suspect
     if thorough and nu <= SMALL and best.excess() > EXPLAINED and not best.freedom.axis:
-        winner, rival = _search_contrast(opening, best)
+        with progress.aside():
+            shadow = starts.absorbing(opening)
+        winner, rival = _search_contrast(opening, best, shadow.q)
+        if opening.prior.material == LOSSLESS and _is_metal(shadow, winner):
+            return _Other(None, start, None, True, metal=True)
         if winner is not best and _unlike(winner, best):
             best, start = winner, "search"
     return _Other(None if best is base else best, start, rival, thorough)
@@ -255,10 +271,18 @@ def _shows_offset(moved: Trial, base: Trial) -> bool:
     return fits and abs(moved.fault.offset) < min(room, 2 * starts.AXIS_REACH)
 
 
-def _search_contrast(opening: Trial, base: Trial) -> tuple[Trial, float | None]:
+def _is_metal(shadow: Trial, best: Trial) -> bool:
+    """A patchwork of high contrasts can imitate a metal, but not as well as a metal can."""
+    if best.excess() <= FAILED / 2:
+        return False
+    (metal,) = _briefly([shadow])
+    return metal.excess() <= FAILED and metal.score() < CLEARLY * best.score()
+
+
+def _search_contrast(
+    opening: Trial, base: Trial, outline: np.ndarray
+) -> tuple[Trial, float | None]:
     """The best fit from an outline filled at several contrasts, and the misfit of a rival."""
-    with progress.aside():
-        outline = starts.absorbing_outline(opening)
     trials = [base, *_briefly(starts.filled(opening, outline))]
     best = _best(trials)
     if best.excess() > FAILED or (best is not base and _delay(best) > 2 * math.pi):

@@ -60,11 +60,11 @@ def from_phase(blank: Trial, size: int) -> Trial | None:
     return start
 
 
-def absorbing_outline(blank: Trial) -> np.ndarray:
-    """An image (y, x) that only absorbs. It casts the object's shadow whatever the material."""
+def absorbing(blank: Trial) -> Trial:
+    """A rough fit that only absorbs. It casts the object's shadow whatever the material."""
     prior = dataclasses.replace(blank.prior, material=Metal(METAL_FREQUENCY))
     shadow = blank.but(q=np.zeros(blank.q.shape[-2:], np.float32), prior=prior)
-    return shadow.after([Stage(shadow.everything, 3, 4, 0.01)]).q
+    return shadow.after([Stage(shadow.everything, 3, 4, 0.01)])
 
 
 def filled(blank: Trial, image: np.ndarray) -> list[Trial]:

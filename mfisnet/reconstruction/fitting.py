@@ -197,7 +197,7 @@ def _recursive(
         job.backend,
         gain=trial.fault.gain,
         notes=remarks.on_search(found),
-        doubts=remarks.on_rival(found),
+        doubts=remarks.on_rival(found) or remarks.on_bound(trial, options.bounds is None),
         offset=trial.fault.offset,
         start=found.start,
         exhausted=found.exhausted,

@@ -8,14 +8,18 @@ from collections.abc import Sequence
 
 from data_gen import Geometry
 
+from ..physics.descent import Trial
 from ..physics.materials import Lossy
 from ..physics.misfit import Observation
 from ..physics.rytov import MOST_VIEWS
 from ..physics.search import Found
+from ..physics.trust import Verdict
 from ..physics.units import frequency_label, length_label
 
 LITTLE_SAY = 0.2
 """A frequency with less weight has over twice the misfit of the best, and one above 0.2."""
+TRUE_IMAGE = 0.04
+"""The most that a right image of a strong object leaves beyond the noise. False ones leave 0.07."""
 _STARTS = {
     "phase": "The object delays the wave too much for an empty start, so the fit began from the "
     "unwrapped phase.",
@@ -72,12 +76,36 @@ def on_search(found: Found) -> list[str]:
 
 
 def on_rival(found: Found) -> list[str]:
-    if found.rival is None:
+    trial = found.trial
+    if found.rival is not None:
+        reason = (
+            f"an unlike image explains the data about as well (misfit {found.rival:.2f} against "
+            f"{trial.score():.2f})"
+        )
+    elif found.guessed and (left := _beyond_noise(trial)) > TRUE_IMAGE:
+        reason = f"the best leaves a misfit of {left:.2f} beyond the noise, as a false image can"
+    else:
         return []
     return [
-        f"No start works for certain: an unlike image explains the data about as well (misfit "
-        f"{found.rival:.2f} against {found.trial.score():.2f}). The object is too strong for these "
-        "frequencies. Add a lower one, or give a start with initial=."
+        f"No start works for certain: {reason}. The object is too strong for these frequencies. "
+        "Add a lower one, or give a start with initial=."
+    ]
+
+
+def _beyond_noise(trial: Trial) -> float:
+    predicted = [trial.predicted(index) for index in trial.everything]
+    image = trial.prior.material.image(trial.q)
+    return float(Verdict.of(trial.seen, predicted, image, trial.prior.radius).excess.max())
+
+
+def on_bound(trial: Trial, default: bool) -> list[str]:
+    """Only a ``default`` bound is remarked on: users set their own for the image to rest on."""
+    upper = trial.prior.upper
+    if not default or trial.prior.material.image(trial.q).real.max() < upper:
+        return []
+    return [
+        f"q has reached its upper bound of {upper:g}, so the image is probably wrong. If the "
+        "object is that strong, raise bounds=; if it conducts, use material=metal or lossy."
     ]
 
 
