@@ -61,7 +61,7 @@ def run(
     OmegaConf.register_new_resolver("octaves", _octaves, replace=True)
     OmegaConf.register_new_resolver("divide", _divide, replace=True)
     OmegaConf.register_new_resolver("length", len, replace=True)
-    name = _run_name()
+    name = _run_name(config_name)
     OmegaConf.register_new_resolver("run_name", lambda: name, replace=True)
     if check is not None:
         _checks[config_name] = check
@@ -225,10 +225,11 @@ def _divide(count: Any, parts: int) -> int:
     return max(count // max(parts, 1), min(count, 1))
 
 
-def _run_name() -> str:
+def _run_name(command: str) -> str:
     """The same after Slurm requeues a job, so that it finds its folder; otherwise unique."""
     if job := os.environ.get("SLURM_JOB_ID"):
-        return f"slurm-{job}-{zlib.crc32(repr(sys.argv).encode()):08x}"
+        words = repr([command, *sys.argv[1:]])  # the script's own path may differ between nodes
+        return f"slurm-{job}-{zlib.crc32(words.encode()):08x}"
     return f"{time.strftime('%Y-%m-%d_%H-%M-%S')}-{os.getpid()}"
 
 

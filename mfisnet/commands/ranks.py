@@ -9,6 +9,7 @@ import datetime
 import logging
 import os
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,9 @@ def require_agreement(network: torch.nn.Module) -> None:
 
 def leave() -> None:
     if torch.distributed.is_initialized():
+        # Gloo's threads need the interpreter's lock to free their last tensors. Torch 2.6 holds
+        # that lock while it waits for them to end, so they must get their turn first.
+        time.sleep(0.2)
         torch.distributed.destroy_process_group()
 
 
