@@ -4,7 +4,7 @@ SOLVER := .venv/.solver
 READY := .venv/.installed
 LOWEST := .venv-lowest
 
-.PHONY: install demo dataset paper docs test test-install test-lowest lint benchmark
+.PHONY: install demo dataset paper docs test test-slow test-install test-lowest lint benchmark
 
 install: $(READY)
 
@@ -39,6 +39,9 @@ docs: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow $(ARGS)
 
 test-install: $(READY)
 	$(BIN)/python -m pytest -q -m install $(ARGS)

@@ -55,7 +55,8 @@ def against_first_release(folder: Path) -> None:
     if archive.returncode:
         return print(f"Skipped the first release: this clone lacks commit {FIRST_RELEASE}.")
     old = folder / "release"
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(old, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(old, filter="data")
     times: dict[Path, list[float]] = {old: [], ROOT: []}
     for source in (old, ROOT, ROOT, old):  # in this order, a drifting machine favours neither
         times[source].append(_train(folder, source, 800, {}))

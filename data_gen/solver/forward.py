@@ -42,7 +42,7 @@ def simulate(
         accuracy: the relative error to aim for. It sets the discretisation; it is not a bound.
         backend: ``numpy``, ``cupy``, or ``auto`` for CuPy when there is a device and the
             problem is large enough to gain from it.
-        contrast_cap: choose the discretisation as if abs(q) were at most this. It suits a conductor,
+        contrast_cap: choose the discretisation as if q were at most so large. It suits a conductor,
             a large imaginary q, inside which the field dies; 3 is a good value. ``accuracy`` then
             no longer holds for the thin skin.
 

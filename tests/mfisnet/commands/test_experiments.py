@@ -22,14 +22,17 @@ def _report(command, *words):
     ("experiment", "count", "last"),
     [
         ("noiseless", 14, 0.087),
-        ("noisy", 14, 0.090),
-        ("ablation", 12, 0.082),
-        ("convergence", 8, 0.105),
+        ("noisy row=parallel_2,refinement_5", 2, 0.090),
+        ("ablation freqs=5", 3, 0.082),
+        ("convergence freqs=5", 4, 0.105),
+        pytest.param("noisy", 14, 0.090, marks=pytest.mark.slow),
+        pytest.param("ablation", 12, 0.082, marks=pytest.mark.slow),
+        pytest.param("convergence", 8, 0.105, marks=pytest.mark.slow),
     ],
 )
 def test_each_table_in_miniature(command, monkeypatch, experiment, count, last):
     monkeypatch.setattr("mfisnet.reporting.pictures.estimates", lambda *_, **__: None)  # slow
-    command("mfisnet.train", f"experiment={experiment}", *TINY)
+    command("mfisnet.train", *f"experiment={experiment}".split(), *TINY)
     rows = _report(command)
     assert len(rows) == count
     assert all(row["paper_mean"] and row["size"] == "REDUCED" for row in rows)
