@@ -70,13 +70,27 @@ def estimate_noise(
     else:
         # A plane wave is that of a source far behind.
         radii = -1e4 if geometry.source_radius is None else geometry.source_radius / side
-        sources = _combinations(radii * np.exp(1j * geometry.source_angles), k, points)
-        powers = _powers(residual, measured, sources, _combinations(receivers, k, points))
+        sources = radii * np.exp(1j * geometry.source_angles)
+        chosen = _two_arcs(sources, measured.any(axis=1))
+        bases = (_combinations(sensors, k, points) for sensors in (sources[chosen], receivers))
+        powers = _powers(residual[chosen], measured[chosen], *bases)
         empty, total, freedom, leaked, count = powers
     if freedom < 8 or (leakage := leaked / freedom) > _MOST_LEAKAGE:
         return Noise(np.nan, 0)
     power = np.clip((empty / freedom - leakage * total / count) / (1 - leakage), 0, empty / freedom)
     return Noise(float(np.sqrt(power * measured.sum())), freedom * (1 - leakage) ** 2)
+
+
+def _arcs(sensors: np.ndarray) -> list[np.ndarray]:
+    """The indices of neighbouring sensors, in groups that are combined."""
+    return np.array_split(np.argsort(np.angle(sensors)), -(-len(sensors) // _ARC))
+
+
+def _two_arcs(sources: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The indices of sources that stand for all: two arcs far apart hold thousands of values."""
+    if len(arcs := [arc for arc in _arcs(sources) if used[arc].any()]) <= 2:
+        return np.sort(np.concatenate(arcs))
+    return np.concatenate([arcs[0], arcs[len(arcs) // 2]])
 
 
 def _combinations(
@@ -85,7 +99,7 @@ def _combinations(
     """An orthonormal (sensor, combination) basis, and the power that ``points`` put in each."""
     distance = np.abs(sensors[:, None] - points)
     waves = np.exp(1j * k * distance) / np.sqrt(distance)
-    arcs = np.array_split(np.argsort(np.angle(sensors)), -(-len(sensors) // _ARC))
+    arcs = _arcs(sensors)
     powers, vectors = zip(
         *(np.linalg.eigh(waves[a] @ waves[a].conj().T) for a in arcs), strict=True
     )

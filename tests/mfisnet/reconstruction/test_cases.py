@@ -10,6 +10,7 @@ from mfisnet import reconstruct_potential
 RINGS = {"side": 0.1, "wave_speed": 1500, "source_radius": 0.2, "receiver_radius": 0.16}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -41,11 +41,11 @@ def warning(changes, **options):
             [],
             "axes=[frequency,receiver,source]",
         ),
-        ({}, ["scale=0.5"], "scale=fit"),
+        pytest.param({}, ["scale=0.5"], "scale=fit", marks=pytest.mark.slow),
         ({"data": DATA + INCIDENT}, [], "incident=model"),
         ({"frequency": HERTZ[:2] / 1e3}, [], "frequency_unit=kHz"),
         ({"source_angles": np.angle(SOURCES)}, ["degrees=true"], "degrees=false"),
-        ({}, ["bounds=[0,0.1]"], "bounds=null"),
+        pytest.param({}, ["bounds=[0,0.1]"], "bounds=null", marks=pytest.mark.slow),
         ({"data": scattered(height=0.5 + 0.4j, k=K[:2])}, [], "material=lossy"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -60,11 +60,13 @@ def test_pasting_the_cure_gives_the_right_image(command, changes, words, cure):
         assert relative(file["q_cart"][0], truth(32)) < 0.25
 
 
+@pytest.mark.slow
 def test_two_mistakes_together():
     text = warning({"data": (DATA + INCIDENT)[:1].conj(), "frequency": HERTZ[:1]})
     assert text.startswith("Use conjugate=true incident=model:")
 
 
+@pytest.mark.slow
 def test_a_conductor_is_named():
     assert warning({"data": scattered(height=60j, k=K[:2])}).startswith("Use material=metal:")
 
@@ -96,6 +98,7 @@ def test_huge_noise_is_a_warning_and_no_excuse():
     assert "The noise estimate is huge" in warning({"data": noisy(DATA[:1], 1), "frequency": 15e3})
 
 
+@pytest.mark.slow
 def test_one_wrong_frequency_is_not_averaged_away():
     data = DATA * np.array([1, 1j])[:, None, None]
     text = warning({"data": data}, tv=1)
@@ -111,6 +114,7 @@ def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
     assert not warning(changes, tolerance=0.25)
 
 
+@pytest.mark.slow
 def test_an_incident_field_of_unknown_strength_is_named():
     gains = 3 * gaussian((10, 1))
     changes = {"data": gains * (DATA + INCIDENT)[1:], "frequency": 30e3}
