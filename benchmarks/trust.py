@@ -15,9 +15,9 @@ from mfisnet import ReconstructionWarning, reconstruct_potential
 
 from .spoiled_scans import GRID, MISTAKES, Arrays, make_pair
 
-FIRST, PAIRS = 7000, 140
+FIRST, PAIRS = 8400, 140
 """The published seeds: each mistake once in each geometry at each noise level. The limits were
-chosen on seeds below 1000."""
+chosen on lower seeds."""
 WRONG = 2
 """An image is wrong if its error is this many times its sound twin's."""
 Row = dict[str, Any]

@@ -73,8 +73,12 @@ class Attempt(NamedTuple):
         return bool(excess <= np.hypot(limit, self.allowance) and not self.verdict.too_noisy.any())
 
     @property
-    def is_weak(self) -> bool:
-        return bool(np.pi * self.fit.seen[-1].nu * np.abs(self.fit.q).mean(0).max() < WEAK_DELAY)
+    def is_certain(self) -> bool:
+        """Whether no other cause need be tried. A gain's phase or a metal can pass for loss."""
+        if self.is_metal or "scale" in self.explanation.fitting:
+            return False
+        delay = np.pi * self.fit.seen[-1].nu * np.abs(self.fit.q).mean(0).max()
+        return self.settles and bool(delay >= WEAK_DELAY)
 
 
 class Diagnosis(NamedTuple):
@@ -141,8 +145,8 @@ def _examine(
                 failures.append(attempt)
             else:
                 found.append(attempt)
-                certain = attempt.settles and not (attempt.is_weak or attempt.is_metal)
-                if certain or nu.min() > SMALL:  # with no low frequency, each trial is dear
+                # With no low frequency, each trial is dear.
+                if attempt.is_certain or nu.min() > SMALL:
                     break
         return found
 

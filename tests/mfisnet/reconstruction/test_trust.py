@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from exact_scans import HERTZ, SET_UP, SOURCES, K, gaussian, incident, noisy, ring, scattered, truth
 
+from benchmarks.spoiled_scans import make_pair
 from data_gen import Geometry, simulate
 from helpers import blobs, relative
 from mfisnet import ReconstructionWarning, reconstruct_potential
@@ -69,6 +70,17 @@ def test_two_mistakes_together():
 @pytest.mark.slow
 def test_a_conductor_is_named():
     assert warning({"data": scattered(height=60j, k=K[:2])}).startswith("Use material=metal:")
+
+
+@pytest.mark.slow
+def test_absorption_is_not_taken_for_the_gain_that_imitates_it():
+    assert warning(make_pair(7048).spoiled).startswith("Use material=lossy:")
+
+
+@pytest.mark.slow
+def test_causes_that_the_data_cannot_tell_apart_are_all_named():
+    changes = {"data": scattered(height=0.15 + 0.08j, k=K[:1]), "frequency": HERTZ[:1]}
+    assert re.match("Use scale=fit: .* material=lossy does about as well", warning(changes))
 
 
 def test_a_weak_object_in_noise_still_shows_a_wrong_gain():
