@@ -18,6 +18,8 @@ from .misfit import Observation, is_complete
 
 LINEAR_ITERATIONS = 25
 """Of conjugate gradients in a linear method. More would change the image by little."""
+RYTOV_ITERATIONS = 5
+"""More would fit the error of the approximation, with rings around every edge."""
 
 
 def filtered_backprojection(
@@ -46,7 +48,7 @@ def rytov_image(
     share = float(np.mean([one.share for one in found]))
     if not (usable := [one.observation for one in found if one.share]):
         return prior.material.unknown(np.zeros((size, size), np.complex64)), share
-    return filtered_backprojection(usable, size, prior, mu, backend), share
+    return filtered_backprojection(usable, size, prior, mu, backend, RYTOV_ITERATIONS), share
 
 
 def recursive_linearization(

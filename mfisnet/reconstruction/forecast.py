@@ -11,7 +11,7 @@ from data_gen.solver import estimate_cost
 from ..physics import progress
 from ..physics.descent import Stage, plan_stages
 from ..physics.gauss_newton import Prior
-from ..physics.methods import LINEAR_ITERATIONS
+from ..physics.methods import LINEAR_ITERATIONS, RYTOV_ITERATIONS
 from ..physics.misfit import INVERSION_ACCURACY, Observation
 from ..physics.search import PHASE_FIRST
 from ..physics.starts import PHASE_ITERATIONS
@@ -60,7 +60,8 @@ def forecast(job: Job) -> Forecast:
         for o, cost in zip(seen, costs, strict=True)
     }
     if job.method in LINEAR_METHODS:
-        stages, alive = [Stage(tuple(range(len(seen))), 1, LINEAR_ITERATIONS, 0)], 1
+        iterations = LINEAR_ITERATIONS if job.method == "fbp" else RYTOV_ITERATIONS
+        stages, alive = [Stage(tuple(range(len(seen))), 1, iterations, 0)], 1
     else:
         # A line search holds the present model and the one on trial.
         stages, alive = plan_stages(seen, prior, options.steps), 2

@@ -90,7 +90,7 @@ def test_limited_angle_line_sources_in_physical_units():
         for tv in (None, 0)
     ]
     assert errors[0] < min(0.2, errors[1])
-    with pytest.raises(InputError, match="Use method=recursive"):
+    with pytest.raises(InputError, match=r"line sources against plane waves.*method=recursive"):
         reconstruct_potential(data, frequency=hertz, geometry=geometry, checkpoint="pretrained")
 
 

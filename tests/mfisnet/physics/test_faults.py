@@ -1,0 +1,87 @@
+"""Glitches, bad frequencies, a misplaced axis and an unknown gain."""
+
+import re
+
+import exact_scans as exact
+import numpy as np
+import pytest
+
+from benchmarks import scenes
+from data_gen import Geometry
+from helpers import relative
+from mfisnet.physics.descent import resampled
+from mfisnet.physics.misfit import Observation
+from mfisnet.physics.robust import screened
+from mfisnet.reconstruction.fitting import Job, fit_sample
+from mfisnet.reconstruction.options import Options
+
+NEAR, NU = Geometry(12, 24, source_radius=1.5, receiver_radius=1.2), np.array([1.0, 2.0, 3.0])
+Q = scenes.painted(96, [(0.6, 0.05, 0.25, 0.18), (0.9, -0.2 - 0.25j, 0.08, 0.07)])
+
+
+def fit(scene, q=Q, **options):
+    """The error, and the fit. The reader, which would take out the worst spikes, is passed by."""
+    job = Job("recursive", scene.nu, scene.geometry, 48, Options(**options), "numpy")
+    found = fit_sample(job, scene.data)
+    return relative(found.q, resampled(q, 48)), found
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return scenes.noisy(scenes.measured(Q, NU, NEAR), 0.03)
+
+
+@pytest.fixture(scope="module")
+def usual(sound):
+    error, found = fit(sound)
+    assert error < 0.15
+    assert not found.notes
+    return error
+
+
+def test_glitches_and_a_faulty_sensor_are_left_out(sound, usual):
+    wrong = np.random.default_rng(0).random(sound.data.shape) < 0.03
+    wrong[:, :, 5] = True
+    jumps = 10 * np.abs(sound.data).mean() * np.exp(1j * np.angle(exact.gaussian(wrong.shape)))
+    spoiled = sound._replace(data=sound.data + wrong * jumps)
+    error, found = fit(spoiled)
+    assert error < 1.15 * usual
+    assert np.array_equal(found.kept, ~wrong)
+    assert f"Left out {wrong.sum()} of {wrong.size} values" in found.notes[0]
+    assert fit(spoiled, robust=False, steps=4)[0] > 2 * usual
+
+
+@pytest.mark.parametrize("bad", [2, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_bad_frequency_is_outvoted(sound, usual, bad):
+    data = sound.data.copy()
+    data[bad] *= np.exp(1j * np.angle(exact.gaussian(NEAR.shape)))
+    error, found = fit(sound._replace(data=data))
+    assert error < 2 * usual  # with one frequency of three gone
+    assert f"other frequencies more than nu={bad + 1}" in found.notes[-1]
+
+
+def test_a_forward_peak_one_receiver_wide_is_no_glitch():
+    data, nu, geometry = scenes.measured(scenes.cell(64), [10], Geometry(16, 32))
+    assert np.abs(data[0, 0, 0]) > 3 * np.quantile(np.abs(data), 0.95)
+    assert screened(Observation.of(data[0], nu[0], geometry, 0.5)).kept.all()
+
+
+@pytest.mark.parametrize("offset", [0.06 - 0.08j, pytest.param(-0.02, marks=pytest.mark.slow)])
+def test_a_misplaced_axis_is_found(usual, offset):
+    error, found = fit(scenes.noisy(scenes.off_axis(Q, NU, NEAR, offset), 0.03))
+    assert found.offset == pytest.approx(offset, abs=0.003)
+    assert error < 1.2 * usual
+    assert ("away from" if offset.real > 0 else "towards") in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("q", "nu", "geometry", "limit"),
+    [(2 * Q, NU, NEAR, 0.15), (scenes.cell(96, 0.14), [10], scenes.camera(24, 80), 0.15)],
+    ids=["strong", "large"],
+)
+def test_an_unknown_gain_is_fitted(q, nu, geometry, limit):
+    scene, gain = scenes.measured(q, nu, geometry), 3e3 * np.exp(2j)
+    error, found = fit(scene._replace(data=gain * scene.data), q, scale="fit")
+    assert error < limit
+    stated = complex(re.search(r"scale=(\S+j)", " ".join(found.notes))[1])
+    assert stated * gain == pytest.approx(1, abs=0.03)
