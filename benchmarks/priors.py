@@ -130,7 +130,8 @@ def away() -> None:
         "mixed": {"distribution": "mixed", "contrast": 1},
     }
     cases = {
-        k: np.stack([sample_potential(n, "test", **v) for n in range(10)]) for k, v in kinds.items()
+        k: np.stack([sample_potential(n, "test", **v) for n in range(SAMPLES)])
+        for k, v in kinds.items()
     }
     print(" " * 14, *(f"{name:>10}" for name in METHODS), " time of general over recursive")
     for title, q in (cases | {"Shepp-Logan": shepp_logan(192)[None]}).items():

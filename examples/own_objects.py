@@ -68,7 +68,7 @@ for name, checkpoint in {"recursive": None, "general": "general", "trained": net
     print(f"{name}: error {error:.3f}")
     images[f"{name}: error {error:.2f}"] = estimate
 
-figure, axes = plt.subplots(1, 4, figsize=(10, 2.7), layout="constrained")
+figure, axes = plt.subplots(1, 4, figsize=(10, 2.9), layout="constrained")
 for panel, (title, image) in zip(axes, images.items(), strict=True):
     panel.imshow(image, origin="lower", vmin=0, vmax=0.9)
     panel.set(title=title, xticks=[], yticks=[])

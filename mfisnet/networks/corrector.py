@@ -35,7 +35,7 @@ def summarise(state: Tensor, setting: Tensor, first: bool) -> tuple[Tensor, Tens
     """What a corrector must know of whole images, even when it is shown only a part.
 
     Args:
-        state: (batch, 4, y, x), as ``evidence.examine`` gives it.
+        state: (batch, 4, y, x), as ``evidence.examine`` or ``evidence.sharpen`` gives it.
         setting: (``SETTING``,).
         first: whether the estimate comes from recursive linearization, and not from a corrector.
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.ndimage
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from data_gen import InputError
 
@@ -22,15 +22,22 @@ _FINEST, _WORKING = 40, 32
 the second."""
 
 
-def correct(corrector: Corrector, state: Tensor, setting: Tensor, first: bool) -> Tensor:
-    """What ``evidence.examine`` found, (batch, 4, y, x) -> a better estimate (batch, y, x)."""
+def correct(corrector: nn.Module, state: Tensor, setting: Tensor, first: bool) -> Tensor:
+    """What :func:`look` found, (batch, 4, y, x) -> a better estimate (batch, y, x)."""
     return corrector(state[:, :2], *summarise(state, setting, first))
+
+
+def look(
+    block: int, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
+) -> np.ndarray:
+    """The physics before a block: the estimate so far (y, x) -> its state (4, y, x)."""
+    physics = evidence.sharpen if block else evidence.examine
+    return physics(q, evidence.telling(seen, prior), prior, backend)
 
 
 @torch.no_grad()
 def refine(
-    correctors: Sequence[Corrector],
-    iterations: int,
+    correctors: Sequence[nn.Module],
     q: np.ndarray,
     seen: Sequence[Observation],
     prior: Prior,
@@ -43,44 +50,35 @@ def refine(
     """
     if not (seen and q.any()):
         return q, None
-    weight, telling = next(correctors[0].parameters()), evidence.telling(seen, prior)
+    weight = next(correctors[0].parameters())
     setting = evidence.setting([o.nu for o in seen], seen[-1].geometry, len(q), prior)
     misfits = []
     for block, corrector in enumerate(correctors):
-        state = evidence.examine(q, telling, prior, iterations, backend)
+        state = look(block, q, seen, prior, backend)
         misfits.append(float(state[2, 0, 0]))
         given = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
         q = correct(corrector, *given, not block)[0].float().cpu().numpy()
-    return evidence.honour_data(q, telling, prior, misfits[0], iterations, backend)
+    return evidence.honour_data(q, evidence.telling(seen, prior), prior, misfits[0], backend)
 
 
 class General(Network, name="general"):
     """The shipped prior, ``checkpoint=general``. It follows recursive linearization.
 
-    One :class:`Corrector` is applied ``passes`` times, each time to the estimate and to a
-    Gauss-Newton step from it. ``tools/train_general.py`` trains it.
+    Its first block draws the edges, a fit to the data keeps those, and its second block corrects
+    that fit. ``tools/train_general.py`` trains it.
 
     Args:
         nu: unused, like ``grid_size``: the scan decides both.
-        channels: width of the corrector.
-        passes: how often it is applied.
-        iterations: of conjugate gradients, in each step.
+        channels: width of the correctors.
     """
 
     uses_physics = any_scan = True
     schedules = ()
+    num_blocks = 2
 
-    def __init__(
-        self,
-        nu: Sequence[float] = (),
-        grid_size: int = 0,
-        *,
-        channels: int = 32,
-        passes: int = 3,
-        iterations: int = 15,
-    ) -> None:
-        super().__init__((), 0, channels=channels, passes=passes, iterations=iterations)
-        self.corrector, self.passes, self.iterations = Corrector(channels), passes, iterations
+    def __init__(self, nu: Sequence[float] = (), grid_size: int = 0, *, channels: int = 32) -> None:
+        super().__init__((), 0, channels=channels)
+        self.blocks = nn.ModuleList(Corrector(channels) for _ in range(self.num_blocks))
 
     def refine(
         self, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
@@ -89,8 +87,7 @@ class General(Network, name="general"):
         size = working = len(q)
         if seen and size > max(_FINEST * seen[-1].nu, 96):
             working = max(8 * round(_WORKING * seen[-1].nu / 8), 64)
-        correctors = [self.corrector] * self.passes
-        q, doubt = refine(correctors, self.iterations, _regrid(q, working), seen, prior, backend)
+        q, doubt = refine(list(self.blocks), _regrid(q, working), seen, prior, backend)
         return _regrid(q, size) * prior.support(size), doubt
 
     def estimates(self, data: Tensor) -> list[Tensor]:

@@ -43,8 +43,6 @@ _OCCUPIED = 1e-2
 """The share of the peak above which a pixel counts as part of the training objects."""
 _LOWEST, _HIGHEST = -1.0, 10.0
 """Bounds on q, as ``recursive`` has them: below −1 no wave travels."""
-_GENERAL_ITERATIONS = 15
-"""Of conjugate gradients: as many as the general weights were trained with."""
 
 
 class _PaperCorrector(nn.Module):
@@ -100,8 +98,8 @@ class Guided(Network, name="guided"):
     For the paper's sensors and objects, the first block corrects recursive linearization up to
     the second highest frequency, and each later one a Gauss-Newton step at the highest.
 
-    For any others, the blocks follow the whole of recursive linearization, and each begins as
-    a copy of ``checkpoint=general``, so that a few dozen objects are enough to learn from.
+    For any others, the blocks follow the whole of recursive linearization, and begin with
+    the weights of ``checkpoint=general``, so that a few dozen objects are enough to learn from.
 
     Args:
         nu: the frequencies, rising, in wavelengths across the square.
@@ -194,8 +192,8 @@ class Guided(Network, name="guided"):
         shipped = load_model("general")
         assert isinstance(shipped, general.General)
         if shipped.options["channels"] == self.options["channels"]:
-            for block in self.blocks:
-                block.load_state_dict(shipped.corrector.state_dict())
+            for index, block in enumerate(self.blocks):
+                block.load_state_dict(shipped.blocks[min(index, 1)].state_dict())
 
     @property
     def prior(self) -> Prior:
@@ -234,7 +232,7 @@ class Guided(Network, name="guided"):
         self, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
     ) -> tuple[np.ndarray, str | None]:
         """The general design's blocks, after a recursive linearization that has been done."""
-        return general.refine(list(self.blocks), _GENERAL_ITERATIONS, q, seen, prior, backend)
+        return general.refine(list(self.blocks), q, seen, prior, backend)
 
     def reads(self, block: int) -> list[int]:
         return []
@@ -243,7 +241,8 @@ class Guided(Network, name="guided"):
         return self.blocks[block]
 
     def warm_start(self, block: int) -> None:
-        self.blocks[block].load_state_dict(self.blocks[block - 1].state_dict())
+        if block > 1 or not self.is_general:  # whose first two blocks have unlike tasks
+            self.blocks[block].load_state_dict(self.blocks[block - 1].state_dict())
 
 
 def _examined(
@@ -264,8 +263,7 @@ def _examined(
         ]
         if not seen:
             return np.zeros((4, size, size), np.float32)
-        if q is None:
-            q = recursive_linearization(seen, size, prior, None, backend)
-        return evidence.examine(
-            q, evidence.telling(seen, prior), prior, _GENERAL_ITERATIONS, backend
-        )
+        if q is not None:
+            return general.look(1, q, seen, prior, backend)
+        q = recursive_linearization(seen, size, prior, None, backend)
+        return general.look(0, q, seen, prior, backend)

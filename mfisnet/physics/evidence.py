@@ -10,17 +10,20 @@ import numpy as np
 
 from data_gen import Geometry
 
+from . import edges
 from .gauss_newton import GaussNewton, Prior
 from .misfit import Observation, is_complete
 
 RETURNS = 2
 """Steps back towards the data. An image that two do not mend is wrong, and gets a warning."""
-_SLACK = 1.05
+_SLACK = 1.1
 """A misfit this much above that of physics alone is as good: that fit takes in some noise."""
 _SOLVER_ERROR = 0.003
 """The misfit that the inversion's coarse solver leaves even on the true object."""
-_ALONE_ITERATIONS = 8
-"""Of conjugate gradients, where one frequency stands alone: so dense a scan converges sooner."""
+_ITERATIONS, _ALONE_ITERATIONS = 15, 8
+"""Of conjugate gradients. A scan so dense that one frequency stands alone converges sooner."""
+_SHARPENING_STEPS = 3
+"""Further ones still gain on sharp objects, but cost more time than a prior should."""
 
 
 def setting(nu: Sequence[float], geometry: Geometry, size: int, prior: Prior) -> np.ndarray:
@@ -54,24 +57,46 @@ def telling(observations: Sequence[Observation], prior: Prior) -> Sequence[Obser
 
 
 def examine(
-    q: np.ndarray, observations: Sequence[Observation], prior: Prior, iterations: int, backend: str
+    q: np.ndarray, observations: Sequence[Observation], prior: Prior, backend: str
 ) -> np.ndarray:
-    """Hold an estimate (y, x) against the data.
+    """Hold the image (y, x) of recursive linearization against the data.
 
     Returns:
-        (4, y, x): the estimate within its bounds; the Gauss-Newton step from it, without total
+        (4, y, x): the image within its bounds; the Gauss-Newton step from it, without total
         variation; and, as constant planes, the relative misfit before and after that step.
     """
     solver = GaussNewton(q, observations, dataclasses.replace(prior, tv=0), backend)
-    step = solver.project(solver.q + _step(solver, iterations)) - solver.q
-    misfits = np.sqrt(2 * np.array([solver.loss, solver.loss_after(step)]))
-    return np.stack(np.broadcast_arrays(solver.q, step, *misfits)).astype(np.float32)
+    step = _step(solver)
+    return _state(solver.q, step, solver.loss, solver.loss_after(step))
 
 
-def _step(solver: GaussNewton, iterations: int) -> np.ndarray:
+def sharpen(
+    q: np.ndarray, observations: Sequence[Observation], prior: Prior, backend: str
+) -> np.ndarray:
+    """Fit a learned image (y, x) to the data, keeping its edges.
+
+    Returns:
+        (4, y, x): the fitted image; what the fit changed; and the misfit before and after.
+    """
+    lower, fitted, losses = edges.floor(q, observations[-1].nu, prior), q, []
+    for _ in range(_SHARPENING_STEPS):
+        solver = edges.EdgeKeeping(fitted, observations, prior, backend, lower)
+        step = _step(solver)
+        fitted = solver.q + step
+        losses.append(solver.loss)
+    return _state(fitted, fitted - q, losses[0], solver.loss_after(step))
+
+
+def _state(q: np.ndarray, change: np.ndarray, before: float, after: float) -> np.ndarray:
+    misfits = np.sqrt(2 * np.array([before, after]))
+    return np.stack(np.broadcast_arrays(q, change, *misfits)).astype(np.float32)
+
+
+def _step(solver: GaussNewton) -> np.ndarray:
     top = solver.observations[-1]
     alone = is_complete(top.geometry, top.nu, solver.prior.radius)
-    return solver.direction(min(iterations, _ALONE_ITERATIONS) if alone else iterations)
+    direction = solver.direction(_ALONE_ITERATIONS if alone else _ITERATIONS)
+    return solver.project(solver.q + direction) - solver.q
 
 
 def honour_data(
@@ -79,7 +104,6 @@ def honour_data(
     observations: Sequence[Observation],
     prior: Prior,
     attained: float,
-    iterations: int,
     backend: str,
 ) -> tuple[np.ndarray, str | None]:
     """Move a learned image (y, x) towards the data, if it fits worse than physics alone did.
@@ -90,19 +114,17 @@ def honour_data(
     Returns:
         The image, and a warning if it still explains the data less well.
     """
-    plain = dataclasses.replace(prior, tv=0)
-    solver = GaussNewton(q, observations, plain, backend)
+    given = observations, prior, backend, prior.lower
+    solver = edges.EdgeKeeping(q, *given)
     for _ in range(RETURNS):
         if 2 * solver.loss <= (_SLACK * attained) ** 2 + _SOLVER_ERROR**2:
             return solver.q, None
-        step = _step(solver, iterations)
+        step = _step(solver)
         # Along a least-squares step, the loss falls to its floor as (1 − length)². Going only as
         # far as is needed keeps out the noise that the whole step would fit.
         floor = solver.loss_after(step)
         left = max(attained**2 / 2 - floor, 0) / max(solver.loss - floor, 1e-30)
-        moved = GaussNewton(
-            solver.q + (1 - min(left, 1) ** 0.5) * step, observations, plain, backend
-        )
+        moved = edges.EdgeKeeping(solver.q + (1 - min(left, 1) ** 0.5) * step, *given)
         if not moved.loss < solver.loss:
             break
         solver = moved

@@ -63,7 +63,7 @@ def test_raw_measurements_are_answered_with_the_cure():
         mfisnet.Refinement([1], 16)(torch.zeros(1, 1, 16, 16, dtype=torch.complex64))
 
 
-@pytest.mark.parametrize("model", ["refinement", "butterfly"])
+@pytest.mark.parametrize("model", ["refinement", pytest.param("butterfly", marks=pytest.mark.slow)])
 def test_the_papers_networks_train_on_line_sources_and_remember_them(command, train, model):
     train("run", f"model={model}", "data.root=d", "noise=0.1", *LINES)
     network = mfisnet.load_model("run")
