@@ -75,7 +75,7 @@ def test_the_papers_networks_train_on_line_sources_and_remember_them(command, tr
     with pytest.raises(InputError, match="8 sources against 6; plane waves against line"):
         other = Geometry(8, 10, receiver_radius=1.5)
         mfisnet.reconstruct_potential(
-            np.ones((3, 8, 10), complex), network.nu, geometry=other, checkpoint=network
+            np.full((3, 8, 10), 1 + 1j), network.nu, geometry=other, checkpoint=network
         )
     output = train("more", f"model={model}", "start_from=run", fails=True).output
     assert "16 sources against 6" in output
