@@ -29,6 +29,9 @@ SURPLUS = 3
 """A large stage takes frequencies until it has so many values for each cell that it resolves."""
 METAL_FEW = 4
 """So many frequencies draw a metal as well as eight do."""
+METAL_HAZE = 0.65
+"""Total variation leaves a haze in a cavity, and the haze hides the cavity from the waves. It
+reaches half the height of the walls, and what the data needs of it grows back."""
 ROUGH_GAIN, FINE_GAIN = 0.03, 0.003
 """A stage ends when a step gains less than this share. Few sensors need the finer one: their fit
 creeps along what total variation alone decides."""
@@ -45,6 +48,8 @@ class Stage(NamedTuple):
     iterations: int
     gain: float
     enough: float = 0.0
+    haze: float = 0.0
+    """Before it begins, whatever is below this share of the peak is cleared."""
 
     @property
     def usual_steps(self) -> int:
@@ -96,7 +101,8 @@ def around_metal(nu: np.ndarray, steps: int | None) -> list[Stage]:
     wanted = np.geomspace(nu[0], nu[-1], 2 * METAL_FEW + 1)[1::2]
     few = np.unique(np.abs(np.log(nu / wanted[:, None])).argmin(axis=1)).tolist()
     plan = (few[1:-1] or few, 4, 8), (few, 10, 10), (range(len(nu)), 5, 10)
-    return [Stage(tuple(group), steps or most, n, FINE_GAIN) for group, most, n in plan]
+    *first, last = (Stage(tuple(group), steps or most, n, FINE_GAIN) for group, most, n in plan)
+    return [*first, last._replace(haze=METAL_HAZE)]
 
 
 def plan_stages(seen: Sequence[Observation], prior: Prior, steps: int | None) -> list[Stage]:
@@ -181,8 +187,9 @@ class Trial:
         robust = self.robust and (len(group) > 1 or group[0].weights is not None)
         with progress.stage([o.nu for o in group], stage.usual_steps, stage.iterations):
             prior = self.prior.around(self.q)
-            solver = GaussNewton(self.q, group, prior, self.backend, robust, self.freedom)
-            q = solver.run(*stage[1:])
+            q = self.q * (self.q > stage.haze * self.q.max()) if stage.haze else self.q
+            solver = GaussNewton(q, group, prior, self.backend, robust, self.freedom)
+            q = solver.run(stage.steps, stage.iterations, stage.gain, stage.enough)
         fitted = dict(zip(stage.group, solver.observations, strict=True))
         seen = tuple(fitted.get(i) or solver.fault.rephased(o) for i, o in enumerate(self.seen))
         solved = dict(zip(stage.group, solver.predicted, strict=True))
