@@ -12,7 +12,6 @@ from mfisnet.reconstruction.options import Options
 from mfisnet.reconstruction.reconstructor import Reconstructor
 from mfisnet.reporting import pictures
 
-from .phantom import shepp_logan
 from .speed import FIVE
 
 METHODS: dict[str, dict[str, Any]] = {
@@ -56,24 +55,3 @@ def error_against_seconds() -> None:
     panel.grid(which="both", alpha=0.25)
     figure.legend(loc="outside right upper")
     pictures.save(figure, Path("outputs/methods.png"))
-
-
-def away_from_home() -> None:
-    """What the learned priors cost on objects that they were not trained on."""
-    kinds: dict[str, dict[str, Any]] = {
-        "published": {},
-        "appendix": {"distribution": "appendix"},
-        "contrast 1": {"contrast": 1},
-        "contrast 2.5": {"contrast": 2.5},
-    }
-    cases = {
-        k: np.stack([sample_potential(n, "test", **v) for n in range(20)]) for k, v in kinds.items()
-    }
-    names = ["network", "polished", "recursive", "guided"]
-    print(" " * 14, *(f"{name:>10}" for name in names))
-    for title, q in (cases | {"Shepp-Logan": shepp_logan(192)[None]}).items():
-        print(
-            f"{title:14}",
-            *(f"{error:10.4f}" for error, _ in _compare(q, names).values()),
-            flush=True,
-        )

@@ -1,7 +1,7 @@
 # @package _global_
 # How to reconstruct. null lets the data decide.
 method: null  # recursive, fbp, rytov, network or guided; null is network with a checkpoint
-checkpoint: null  # a run folder, a file, or pretrained
+checkpoint: null  # a run folder, a file, pretrained or general
 polish: false  # follow a network with Gauss-Newton steps
 material: lossless  # lossless, lossy or metal
 initial: null  # a file with an image of q to start from
