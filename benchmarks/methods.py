@@ -26,7 +26,7 @@ METHODS: dict[str, dict[str, Any]] = {
 
 
 def _compare(q: np.ndarray, names: list[str]) -> dict[str, tuple[float, float]]:
-    """By method, the mean relative error on (sample, y, x), and seconds a sample."""
+    """By method, the mean relative error on (sample, y, x), and CPU seconds a sample."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     data, results = np.stack([simulate(q, 2 * np.pi * nu) for nu in FIVE], 1), {}
@@ -35,9 +35,9 @@ def _compare(q: np.ndarray, names: list[str]) -> dict[str, tuple[float, float]]:
         checkpoint = options.pop("checkpoint", None)
         method = Reconstructor(FIVE, Geometry(192, 192), Options(**options), checkpoint)
         method(data[:1], judge=False)
-        began = time.perf_counter()
+        began = time.process_time()
         estimate = method(data, judge=False).q
-        taken = (time.perf_counter() - began) / len(q)
+        taken = (time.process_time() - began) / len(q)
         errors = np.linalg.norm(estimate - q, axis=(1, 2)) / np.linalg.norm(q, axis=(1, 2))
         results[name] = float(errors.mean()), taken
     return results
