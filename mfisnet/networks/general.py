@@ -20,6 +20,9 @@ from .corrector import Corrector, summarise
 _FINEST, _WORKING = 40, 32
 """Pixels a wavelength. Training saw none finer than the first, so such images are corrected at
 the second."""
+_SETTLED = 0.005
+"""If the first block changes an image by less than this share, the waves have resolved it. It has
+no edges to keep, and a further fit would only draw the coarse solver's own error into it."""
 
 
 def correct(corrector: nn.Module, state: Tensor, setting: Tensor, first: bool) -> Tensor:
@@ -42,8 +45,11 @@ def refine(
     seen: Sequence[Observation],
     prior: Prior,
     backend: str,
+    settled: float = 0.0,
 ) -> tuple[np.ndarray, str | None]:
     """Hold the image of recursive linearization against the data and correct it, by turns.
+
+    A block that changes the image by less than the share ``settled`` is the last.
 
     Returns:
         The image (y, x), and a warning if it explains the data less well than ``q`` did.
@@ -58,6 +64,8 @@ def refine(
         misfits.append(float(state[2, 0, 0]))
         given = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
         q = correct(corrector, *given, not block)[0].float().cpu().numpy()
+        if np.linalg.norm(q - state[0]) < settled * np.linalg.norm(q):
+            break
     return evidence.honour_data(q, evidence.telling(seen, prior), prior, misfits[0], backend)
 
 
@@ -87,7 +95,7 @@ class General(Network, name="general"):
         size = working = len(q)
         if seen and size > max(_FINEST * seen[-1].nu, 96):
             working = max(8 * round(_WORKING * seen[-1].nu / 8), 64)
-        q, doubt = refine(list(self.blocks), _regrid(q, working), seen, prior, backend)
+        q, doubt = refine(list(self.blocks), _regrid(q, working), seen, prior, backend, _SETTLED)
         return _regrid(q, size) * prior.support(size), doubt
 
     def estimates(self, data: Tensor) -> list[Tensor]:

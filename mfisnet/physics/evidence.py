@@ -11,6 +11,7 @@ import numpy as np
 from data_gen import Geometry
 
 from . import edges
+from .descent import LARGE
 from .gauss_newton import GaussNewton, Prior
 from .misfit import Observation, is_complete
 
@@ -18,12 +19,12 @@ RETURNS = 2
 """Steps back towards the data. An image that two do not mend is wrong, and gets a warning."""
 _SLACK = 1.1
 """A misfit this much above that of physics alone is as good: that fit takes in some noise."""
-_SOLVER_ERROR = 0.003
+_SOLVER_ERROR = 0.006
 """The misfit that the inversion's coarse solver leaves even on the true object."""
 _ITERATIONS, _ALONE_ITERATIONS = 15, 8
 """Of conjugate gradients. A scan so dense that one frequency stands alone converges sooner."""
-_SHARPENING_STEPS = 3
-"""Further ones still gain on sharp objects, but cost more time than a prior should."""
+_SHARPENING_STEPS, _LARGE_STEPS = 3, 2
+"""More would still gain on sharp objects, but cost too much: above all from ``LARGE`` on."""
 
 
 def setting(nu: Sequence[float], geometry: Geometry, size: int, prior: Prior) -> np.ndarray:
@@ -79,7 +80,7 @@ def sharpen(
         (4, y, x): the fitted image; what the fit changed; and the misfit before and after.
     """
     lower, fitted, losses = edges.floor(q, observations[-1].nu, prior), q, []
-    for _ in range(_SHARPENING_STEPS):
+    for _ in range(_SHARPENING_STEPS if observations[-1].nu < LARGE else _LARGE_STEPS):
         solver = edges.EdgeKeeping(fitted, observations, prior, backend, lower)
         step = _step(solver)
         fitted = solver.q + step
