@@ -50,6 +50,8 @@ class Stage(NamedTuple):
     enough: float = 0.0
     haze: float = 0.0
     """Before it begins, whatever is below this share of the peak is cleared."""
+    patience: int = 0
+    """Total variation is weighed afresh at each step, so a poor step may precede good ones."""
 
     @property
     def usual_steps(self) -> int:
@@ -80,7 +82,8 @@ def together(seen: Sequence[Observation], steps: int | None) -> list[Stage]:
     for stop in stops:
         last = stop == len(nu)
         if nu[stop - 1] < LARGE:
-            stages.append(Stage(tuple(range(stop)), steps or (15 if last else 10), 15, FINE_GAIN))
+            most = steps or (15 if last else 10)
+            stages.append(Stage(tuple(range(stop)), most, 15, FINE_GAIN, patience=int(last)))
             continue
         cells = math.pi * (2 * nu[stop - 1]) ** 2
         count = min(stop, max(2, math.ceil(SURPLUS * cells / seen[stop - 1].measured.sum())))
@@ -189,7 +192,7 @@ class Trial:
             prior = self.prior.around(self.q)
             q = self.q * (self.q > stage.haze * self.q.max()) if stage.haze else self.q
             solver = GaussNewton(q, group, prior, self.backend, robust, self.freedom)
-            q = solver.run(stage.steps, stage.iterations, stage.gain, stage.enough)
+            q = solver.run(stage.steps, stage.iterations, stage.gain, stage.enough, stage.patience)
         fitted = dict(zip(stage.group, solver.observations, strict=True))
         seen = tuple(fitted.get(i) or solver.fault.rephased(o) for i, o in enumerate(self.seen))
         solved = dict(zip(stage.group, solver.predicted, strict=True))

@@ -107,10 +107,13 @@ class GaussNewton:
     def predicted(self) -> list[np.ndarray]:
         return [model.data for model in self.models]
 
-    def run(self, steps: int, iterations: int, gain: float, enough: float = 0.0) -> np.ndarray:
+    def run(
+        self, steps: int, iterations: int, gain: float, enough: float = 0.0, patience: int = 0
+    ) -> np.ndarray:
         """Take steps until one lowers the objective's root by less than the share ``gain``.
 
-        After the first few, a relative misfit of ``enough`` beyond the noise ends them too.
+        ``patience`` such steps are forgiven if they moved at all. After the first few steps, a
+        relative misfit of ``enough`` beyond the noise ends them too.
         """
         for step in range(1, steps + 1):
             self._reweigh()
@@ -120,7 +123,9 @@ class GaussNewton:
             before, after = self._step(iterations)
             progress.reached(self.prior.material.image(self.q))
             if not before - after > 2 * gain * max(before - noise, NOISE_SHARE * before):
-                break
+                if not (patience and after < before):
+                    break
+                patience -= 1
             if step >= LEAST_STEPS and enough and 2 * (self.loss - noise) < enough**2:
                 break
         self._reweigh()
