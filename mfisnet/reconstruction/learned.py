@@ -56,8 +56,8 @@ class Learned:
             found.append(f"nu = {_listing(nu)} against nu = {_listing(network.nu)}")
         if found:
             raise InputError(
-                "The network was trained on other sensors or frequencies. This scan against its "
-                f"training data: {'; '.join(found)}. {_CURES}"
+                f"The network was trained on {_scan(network.nu, network.geometry)}; found "
+                f"{_scan(nu, geometry)}. What differs: {'; '.join(found)}. {_CURES}"
             )
         self._frequencies = matches.argmax(axis=1)
         self._side = geometry.side
@@ -95,3 +95,9 @@ class Learned:
 
 def _listing(values: ArrayLike) -> str:
     return ", ".join(f"{value:g}" for value in np.ravel(values))
+
+
+def _scan(nu: ArrayLike, geometry: Geometry) -> str:
+    sources, receivers = geometry.shape
+    sensors = f"{sources} angles" if sources == receivers else f"{sources} × {receivers} sensors"
+    return f"nu = {_listing(nu)} with {sensors}"
