@@ -5,6 +5,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
 
+import gc
 import logging
 import runpy
 import signal
@@ -17,6 +18,10 @@ from hydra.core.global_hydra import GlobalHydra
 
 from data_gen import Settings, generate_dataset
 from helpers import COUNTS, NU, ROOT
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through all of torch
 
 
 @pytest.fixture(autouse=True)

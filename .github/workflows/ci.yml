@@ -16,7 +16,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: .ci/run
-      - run: make docs test-install
+      - run: make docs test-slow test-install
         if: matrix.os == 'ubuntu-latest' && matrix.python == '3.11'
 
   lowest:
