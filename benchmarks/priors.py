@@ -129,8 +129,9 @@ def away() -> None:
         "contrast 2.5": {"contrast": 2.5},
         "mixed": {"distribution": "mixed", "contrast": 1},
     }
+    counts = {"published": 20, "appendix": 20}
     cases = {
-        k: np.stack([sample_potential(n, "test", **v) for n in range(SAMPLES)])
+        k: np.stack([sample_potential(n, "test", **v) for n in range(counts.get(k, SAMPLES))])
         for k, v in kinds.items()
     }
     print(" " * 14, *(f"{name:>10}" for name in METHODS), " time of general over recursive")
