@@ -17,7 +17,7 @@ from .gauss_newton import LEAST_STEPS, GaussNewton, Prior
 from .instrument import Fault, Freedom
 from .materials import LOSSLESS, Metal
 from .misfit import Observation, is_complete
-from .robust import MISFIT_FLOOR
+from .robust import MISFIT_FLOOR, with_cauchy_weights
 
 OCTAVE, STRIDE = 2.01, 2.5
 """A stage adds at most an octave, and at most 2.5 wavelengths, or a strong object's phase slips."""
@@ -197,6 +197,14 @@ class Trial:
         seen = tuple(fitted.get(i) or solver.fault.rephased(o) for i, o in enumerate(self.seen))
         solved = dict(zip(stage.group, solver.predicted, strict=True))
         return self.but(q=q, seen=seen, fault=self.fault + solver.fault, solved=solved)
+
+    def with_glitches_reviewed(self) -> Trial:
+        """Values that an early stage left out are held against this image, and may return."""
+        seen = tuple(
+            o if o.kept[o.measured].all() else with_cauchy_weights(o, self.predicted(index))
+            for index, o in enumerate(self.seen)
+        )
+        return self.but(seen=seen, solved=self.solved)
 
     def misfits(self, indices: Iterable[int] | None = None) -> np.ndarray:
         indices = range(len(self.seen)) if indices is None else indices

@@ -70,7 +70,7 @@ def _forward_peaks(observation: Observation, size: np.ndarray) -> np.ndarray:
 
 def reweighted(seen: Sequence[Observation], predicted: Sequence[np.ndarray]) -> list[Observation]:
     """Cauchy weights on each value, and on each frequency the inverse of its squared misfit."""
-    seen = [_with_cauchy_weights(o, p) for o, p in zip(seen, predicted, strict=True)]
+    seen = [with_cauchy_weights(o, p) for o, p in zip(seen, predicted, strict=True)]
     says = np.array(
         [1 / (o.distance(p) ** 2 + MISFIT_FLOOR**2) for o, p in zip(seen, predicted, strict=True)]
     )
@@ -80,7 +80,7 @@ def reweighted(seen: Sequence[Observation], predicted: Sequence[np.ndarray]) -> 
     ]
 
 
-def _with_cauchy_weights(observation: Observation, predicted: np.ndarray) -> Observation:
+def with_cauchy_weights(observation: Observation, predicted: np.ndarray) -> Observation:
     if not predicted.any():
         return observation
     measured, residual = observation.measured, np.abs(observation.data - predicted)

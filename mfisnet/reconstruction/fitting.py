@@ -188,7 +188,7 @@ def _recursive(
         found = search.Found(methods.as_printed(blank if initial is None else blank.but(q=initial)))
     else:
         found = search.find(blank, initial, options.steps, quick)
-    trial = found.trial
+    trial = found.trial if quick else found.trial.with_glitches_reviewed()
     return Fit(
         trial.prior.material.image(trial.q),
         trial.prior,

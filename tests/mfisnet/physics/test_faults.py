@@ -9,7 +9,8 @@ import pytest
 from benchmarks import scenes
 from data_gen import Geometry
 from helpers import relative
-from mfisnet.physics.descent import resampled
+from mfisnet.physics.descent import Trial, resampled
+from mfisnet.physics.gauss_newton import Prior
 from mfisnet.physics.misfit import Observation
 from mfisnet.physics.robust import screened
 from mfisnet.reconstruction.fitting import Job, fit_sample
@@ -49,6 +50,15 @@ def test_glitches_and_a_faulty_sensor_are_left_out(sound, usual):
     assert np.array_equal(found.kept, ~wrong)
     assert f"Left out {wrong.sum()} of {wrong.size} values" in found.notes[0]
     assert fit(spoiled, robust=False, steps=4)[0] > 2 * usual
+
+
+def test_a_value_left_out_early_returns_once_the_image_explains_it(sound):
+    data, weights = sound.data[0].copy(), np.ones(NEAR.shape)
+    data[3, 4] += 10 * np.abs(data).max()
+    weights[3, 4:8] = 0
+    seen = Observation.of(data, NU[0], NEAR, 0.5).unfiltered(weights)
+    trial = Trial(Q.astype(np.float32), (seen,), Prior(0.5, -1, 10), "numpy")
+    assert np.argwhere(~trial.with_glitches_reviewed().seen[0].kept).tolist() == [[3, 4]]
 
 
 @pytest.mark.parametrize("bad", [2, pytest.param(1, marks=pytest.mark.slow)])
