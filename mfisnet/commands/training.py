@@ -144,9 +144,10 @@ def _fit(
     for callback in others:
         if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
             callback.dirpath = str(folder / "checkpoints" / "more")
+    options.setdefault("default_root_dir", folder)
     try:
         lightning.Trainer(
-            **{"default_root_dir": folder} | options,
+            **options,
             max_epochs=-1,
             callbacks=[curriculum, *ours, *others, RunCheckpoints(last.parent, curriculum, extra)],
             logger=loggers,

@@ -62,8 +62,8 @@ def refine(
     for block, corrector in enumerate(correctors):
         state = look(block, q, seen, prior, backend)
         misfits.append(float(state[2, 0, 0]))
-        given = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
-        q = correct(corrector, *given, not block)[0].float().cpu().numpy()
+        images, facts = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
+        q = correct(corrector, images, facts, not block)[0].float().cpu().numpy()
         if np.linalg.norm(q - state[0]) < settled * np.linalg.norm(q):
             break
     return evidence.honour_data(q, evidence.telling(seen, prior), prior, misfits[0], backend)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..data.coordinates import AS_MEASURED
 from ..physics import evidence
 from ..physics.gauss_newton import Prior
 from ..physics.methods import guidance, recursive_linearization
-from ..physics.misfit import Observation
+from ..physics.misfit import Observation, observe
 from . import general
 from .base import Network
 from .checkpoints import load_model
@@ -208,6 +208,7 @@ class Guided(Network, name="guided"):
         job = place_work(
             self.backend, self.workers, wavenumber=math.tau * self.nu[-1], grid_size=size
         )
+        function: Callable[..., np.ndarray]
         if self.is_general:
             function, chosen = _examined, slice(None)
             shared: tuple[Any, ...] = (self.nu, self.geometry, size, self.prior, job.backend)
@@ -256,11 +257,7 @@ def _examined(
 ) -> np.ndarray:
     """One sample's state in the general design. ``data`` is (frequency, source, receiver)."""
     with one_thread():
-        seen = [
-            Observation.of(matrix.astype(complex), value, geometry, prior.radius)
-            for matrix, value in zip(data, nu, strict=True)
-            if matrix.any()
-        ]
+        seen = observe(data, nu, geometry, prior.radius)
         if not seen:
             return np.zeros((4, size, size), np.float32)
         if q is not None:

@@ -14,7 +14,7 @@ from . import progress, rytov
 from .descent import Trial, one_at_a_time, plan_stages
 from .gauss_newton import GaussNewton, Prior
 from .materials import Lossy
-from .misfit import Observation, is_complete
+from .misfit import Observation, is_complete, observe
 
 LINEAR_ITERATIONS = 25
 """Of conjugate gradients in a linear method. More would change the image by little."""
@@ -113,11 +113,7 @@ def guidance(
     size = data.shape[-1]
     geometry = Geometry(size, size)
     with one_thread():
-        seen = [
-            Observation.of(matrix.astype(complex), value, geometry, prior.radius)
-            for matrix, value in zip(data, nu, strict=True)
-            if matrix.any()
-        ]
+        seen = observe(data, nu, geometry, prior.radius)
         if not seen:
             return np.zeros((3, size, size), np.float32)
         if q is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -162,6 +163,17 @@ def _noise_along_receivers(data: np.ndarray, geometry: Geometry, order: int) -> 
 def _is_even_ring(angles: np.ndarray) -> bool:
     gaps = np.abs(np.angle(np.exp(1j * (np.roll(angles, -1) - angles))))
     return bool(np.allclose(gaps, 2 * np.pi / len(angles), atol=1e-4))
+
+
+def observe(
+    data: np.ndarray, nu: Sequence[float], geometry: Geometry, radius: float
+) -> list[Observation]:
+    """Of (frequency, source, receiver), leaving out the frequencies that are all zero."""
+    return [
+        Observation.of(matrix.astype(complex), value, geometry, radius)
+        for matrix, value in zip(data, nu, strict=True)
+        if matrix.any()
+    ]
 
 
 def is_complete(geometry: Geometry, nu: float, radius: float) -> bool:

@@ -71,7 +71,7 @@ def estimate_noise(
         # A plane wave is that of a source far behind.
         radii = -1e4 if geometry.source_radius is None else geometry.source_radius / side
         sources = radii * np.exp(1j * geometry.source_angles)
-        chosen = _two_arcs(sources, measured.any(axis=1))
+        chosen = _two_arcs(sources, measured.sum(axis=1) > 0)
         bases = (_combinations(sensors, k, points) for sensors in (sources[chosen], receivers))
         powers = _powers(residual[chosen], measured[chosen], *bases)
         empty, total, freedom, leaked, count = powers

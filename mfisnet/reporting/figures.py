@@ -81,7 +81,8 @@ def side_by_side(results: list[Result], path: Path) -> None:
                 groups[file["truth"].tobytes()].append((result, dict(file)))
     if not groups:
         return
-    group = sorted(max(groups.values(), key=len), key=lambda pair: pair[0].scores["rel_l2_mean"])
+    group = max(groups.values(), key=len)
+    group.sort(key=lambda pair: pair[0].scores["rel_l2_mean"])
     group, truth = group[7::-1], group[0][1]["truth"][:2]
     figure, axes = pictures.panels(2 * len(truth), 1 + len(group), size=2.1, extra=1)
     for index, (q, above, below) in enumerate(zip(truth, axes[::2], axes[1::2], strict=True)):

@@ -100,7 +100,7 @@ class Curriculum(Callback):
         if not trainer.global_step:
             self.progress = Progress()
         total = sum(stage.epochs for stage in self.stages)
-        if 0 < (trainer.max_epochs or 0) < total and not trainer.fast_dev_run:
+        if 0 < (trainer.max_epochs or 0) < total and not getattr(trainer, "fast_dev_run", 0):
             warnings.warn(
                 f"max_epochs={trainer.max_epochs} stops before the curriculum's {total} epochs. "
                 "Use max_epochs=-1 to run all of them.",
