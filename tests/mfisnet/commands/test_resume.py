@@ -123,7 +123,8 @@ def test_a_job_requeued_by_submitit_resumes(long_run):
     process = spawn("mfisnet.train", *launch, *words)
     wait_for(Path("sweep/0/checkpoints/last.ckpt").exists)
     controller = next(path for path in Path("sweep/.submitit").iterdir() if path.name.isdigit())
-    job = psutil.Process(int(controller.name)).children(recursive=True)[-1]
+    family = psutil.Process(int(controller.name)).children(recursive=True)
+    job = next(child for child in family if "submitit.core._submit" in child.cmdline())
     job.send_signal(signal.SIGUSR2)  # what Slurm sends before it pre-empts
     finish(process)
     assert "Resuming after" in Path("sweep/0/run.log").read_text()
