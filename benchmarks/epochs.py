@@ -19,7 +19,7 @@ _POLICIES = {
     "Our default": {},
     "One thread": {"OMP_NUM_THREADS": "1"},
     "Passive threads": {"OMP_WAIT_POLICY": "passive"},
-    "GNU OpenMP's own spinning": {"GOMP_SPINCOUNT": "300000"},
+    "Spinning threads": {"OMP_WAIT_POLICY": "active", "GOMP_SPINCOUNT": "300000"},
 }
 
 

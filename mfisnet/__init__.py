@@ -8,12 +8,13 @@ import importlib
 import os
 from typing import Any
 
-# OpenMP's threads spin for milliseconds while they wait for each other, which makes training many
-# times slower once other programs want the cores. It reads these settings when torch loads. GNU's
-# runtime may still spin for some microseconds, which keeps an idle machine fast.
+# Spinning threads make training several times slower once other programs want the cores. OpenMP
+# reads these settings when torch loads. GNU's runtime keeps its usual spinning where the kernel
+# reports a queue for the cores, because `networks.threads` can then stop it whenever there is one.
 if "OMP_WAIT_POLICY" not in os.environ:
     os.environ["OMP_WAIT_POLICY"] = "passive"
-    os.environ.setdefault("GOMP_SPINCOUNT", "1000")
+    if os.path.exists("/proc/self/schedstat"):
+        os.environ.setdefault("GOMP_SPINCOUNT", "300000")
 
 _HOMES = {
     "Butterfly": "networks.butterfly",

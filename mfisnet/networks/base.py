@@ -13,6 +13,7 @@ from data_gen import Geometry, InputError, Split
 from data_gen.dataset import unpack_geometry
 
 from ..data.coordinates import POLAR, Coordinates
+from .threads import share_cores
 
 _REGISTRY: dict[str, type[Network]] = {}
 
@@ -134,6 +135,7 @@ class Network(nn.Module):
             )
         images: list[Tensor] = []
         for block in range(self.num_blocks):
+            share_cores()
             state = self.guide(block, data, images[-1] if images else None)
             images.append(self.step(block, data[:, self.reads(block)], state))
         return images

@@ -16,6 +16,7 @@ from ..physics.gauss_newton import Prior
 from ..physics.misfit import Observation
 from .base import Network
 from .corrector import Corrector, summarise
+from .threads import share_cores
 
 _FINEST, _WORKING = 40, 32
 """Pixels a wavelength. Training saw none finer than the first, so such images are corrected at
@@ -63,6 +64,7 @@ def refine(
         state = look(block, q, seen, prior, backend)
         misfits.append(float(state[2, 0, 0]))
         images, facts = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
+        share_cores()
         q = correct(corrector, images, facts, not block)[0].float().cpu().numpy()
         if np.linalg.norm(q - state[0]) < settled * np.linalg.norm(q):
             break

@@ -15,6 +15,7 @@ from data_gen import InputError
 
 from ..networks import Network
 from ..networks.checkpoints import describe, load_model, read_checkpoint
+from ..networks.threads import share_cores
 from .defaults import build_section
 from .metrics import RelativeL2
 from .optimizer import Optim
@@ -145,6 +146,7 @@ class InverseScatteringModule(lightning.LightningModule):
         data = like_weights(batch["data"], network)
         estimates: dict[int, Tensor] = {}
         for block in blocks:
+            share_cores()
             if block == blocks.start and "state" in batch:
                 state = batch["state"]
             else:

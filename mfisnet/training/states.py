@@ -13,6 +13,7 @@ from data_gen.runtime import atomic_path
 
 from ..data.datasets import batches
 from ..networks import Network
+from ..networks.threads import share_cores
 from .samples import Samples, read_rows
 
 
@@ -60,6 +61,7 @@ def _state(
     def tensor(values: np.ndarray) -> Tensor:
         return like_weights(torch.from_numpy(values), network)
 
+    share_cores()
     estimate = None
     if block:
         given = None if earlier is None else tensor(read_rows(earlier, rows))
