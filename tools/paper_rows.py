@@ -14,11 +14,11 @@ _MAIN = {
     "fynet_1": Row(
         "model=fynet model.kernel_1d=64 model.channels_1d=96 "
         "optim.batch_size=16 schedule.epochs=12",
-        25,
+        22,
     ),
     "butterfly_3": Row("model=butterfly schedule.epochs=36", 45),
     **{
-        f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 50)
+        f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 36)
         for n in _COUNTS
     },
     **{f"parallel_{n}": Row(f"model=parallel freqs={n}", 13) for n in _COUNTS},
@@ -37,7 +37,7 @@ ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     **{
-        f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 50)
+        f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 36)
         for n in _COUNTS
         for schedule in _ABLATIONS
     },
