@@ -100,13 +100,18 @@ def _written():
 
 
 def test_signals_lose_nothing_and_leave_no_worker(undisturbed):
+    Path("eager.py").write_text(  # a fast machine would do so short a job without workers
+        "import runpy, data_gen.dataset.generate as generate\n"
+        "generate._SECONDS_TO_START_WORKERS = 0\n"
+        "runpy.run_module('data_gen', run_name='__main__', alter_sys=True)\n"
+    )
     for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT):
-        before, process = _written(), spawn("data_gen", *LONG, "workers=2")
+        before, process = _written(), spawn("eager", *LONG, "workers=2")
         wait_for(lambda before=before: _written() > before)
         workers = psutil.Process(process.pid).children(recursive=True)
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         assert process.wait(60) != 0
-        assert workers or number != signal.SIGKILL
+        assert workers
         wait_for(lambda workers=workers: all(map(is_gone, workers)), 30)
     finish(spawn("data_gen", *LONG))
     assert contents("d") == undisturbed
