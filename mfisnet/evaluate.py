@@ -2,7 +2,8 @@
 
 from data_gen.runtime import cli
 
-from .commands.evaluation import evaluate, read_command
+with cli.lasting_imports():
+    from .commands.evaluation import evaluate, read_command
 
 if __name__ == "__main__":
     cli.run(

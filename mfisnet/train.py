@@ -2,9 +2,10 @@
 
 from data_gen.runtime import cli
 
-from .commands.recipes import register_resolvers
-from .commands.training import train
-from .commands.training_config import check_job
+with cli.lasting_imports():
+    from .commands.recipes import register_resolvers
+    from .commands.training import train
+    from .commands.training_config import check_job
 
 if __name__ == "__main__":
     register_resolvers()

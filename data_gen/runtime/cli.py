@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import difflib
 import functools
+import gc
 import io
 import itertools
 import logging
@@ -42,6 +43,20 @@ CONF = next(p for p in (_BESIDE / "mfisnet_conf", _BESIDE / "conf") if p.is_dir(
 """A wheel installs conf/ under a name that no other distribution takes."""
 _EXPECTED = (InputError, FloatingPointError, OSError, MemoryError)
 _checks: dict[str, Job] = {}
+
+
+@contextlib.contextmanager
+def lasting_imports() -> Iterator[None]:
+    """Keep the garbage collector off torch's objects, where it spends a fifth of the start-up."""
+    if "torch" in sys.modules or not gc.isenabled():  # a running program, whose memory is its own
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def run(
