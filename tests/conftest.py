@@ -61,6 +61,12 @@ def command(monkeypatch, capsys):
 
 
 @pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes a third of a miniature run."""
+    monkeypatch.setattr("mfisnet.reporting.pictures.estimates", lambda *_, **__: None)
+
+
+@pytest.fixture
 def train(command, dataset):
     """Train in miniature on the shared dataset, into a folder of the given name."""
 

@@ -129,7 +129,9 @@ def test_full_disk_then_two_generators_at_once(undisturbed):
     assert contents("d") == undisturbed
 
 
-@pytest.mark.parametrize("launcher", ["submitit_local", "joblib"])
+@pytest.mark.parametrize(
+    "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
+)
 def test_shards_through_a_launcher(undisturbed, launcher):
     words = ["-m", f"hydra/launcher={launcher}", "shards=2", "shard=range(2)", "workers=1"]
     finish(spawn("data_gen", *words, *LONG))

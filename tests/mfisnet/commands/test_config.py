@@ -17,6 +17,8 @@ from mfisnet.networks import network_class
 from mfisnet.training.defaults import section_defaults
 from mfisnet.training.schedule import Schedule
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 ONE_EPOCH = ["model=fused", "freqs=2", "schedule.epochs=1"]
 
 

@@ -21,17 +21,17 @@ def _report(command, *words):
 @pytest.mark.parametrize(
     ("experiment", "count", "last"),
     [
-        ("noiseless", 14, 0.087),
+        ("noiseless row=fynet_1,butterfly_3,fused_3,refinement_5", 4, 0.087),
         ("noisy row=parallel_2,refinement_5", 2, 0.090),
         ("ablation freqs=5", 3, 0.082),
         ("convergence freqs=5", 4, 0.105),
+        pytest.param("noiseless", 14, 0.087, marks=pytest.mark.slow),
         pytest.param("noisy", 14, 0.090, marks=pytest.mark.slow),
         pytest.param("ablation", 12, 0.082, marks=pytest.mark.slow),
         pytest.param("convergence", 8, 0.105, marks=pytest.mark.slow),
     ],
 )
-def test_each_table_in_miniature(command, monkeypatch, experiment, count, last):
-    monkeypatch.setattr("mfisnet.reporting.pictures.estimates", lambda *_, **__: None)  # slow
+def test_each_table_in_miniature(command, no_pictures, experiment, count, last):
     command("mfisnet.train", *f"experiment={experiment}".split(), *TINY)
     rows = _report(command)
     assert len(rows) == count
@@ -42,7 +42,7 @@ def test_each_table_in_miniature(command, monkeypatch, experiment, count, last):
     }
 
 
-def test_search_chooses_on_validation_error_alone(command):
+def test_search_chooses_on_validation_error_alone(command, no_pictures):
     fixed = ["model.kernel_1d=20", "model.kernel_2d=5", "optim.weight_decay=0"]
     command("mfisnet.train", "experiment=search", "model=fynet", *TINY, *fixed)
     scores = [metrics(f"sweep/{job}") for job in range(3)]

@@ -14,6 +14,8 @@ from helpers import ROOT, finish, metrics, same, spawn, wait_for, weights
 from mfisnet.networks.layers import has_bfloat16
 from mfisnet.training.callbacks.display import EpochLines
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 EPOCHS = ["schedule.epochs_per_block=2", "schedule.finetune_epochs=3"]
 _UNDISTURBED = {}
 
@@ -117,6 +119,7 @@ def test_a_slurm_script_that_times_out_is_requeued_and_continues(command, long_r
     assert same(expected, weights(next(Path("outputs").glob("slurm-77-*"))))
 
 
+@pytest.mark.slow
 def test_a_job_requeued_by_submitit_resumes(long_run):
     words, expected = long_run
     launch = ["-m", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep"]
@@ -144,7 +147,8 @@ def test_joblib_sweep_with_loader_workers_generates_its_data():
     assert [metrics(f"sweep/{job}")["nu"] for job in (0, 1)] == [[1, 2], [0.5, 1, 2]]
 
 
-@pytest.mark.parametrize("start", ["sweep", pytest.param("torchrun", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["sweep", "torchrun"])
 def test_two_ranks_equal_one_with_twice_the_batch(train, dataset, start):
     words = ["size=miniature", "freqs=3", f"data.root={dataset}", "trainer.accelerator=cpu"]
     words += ["optim.name=adamw", "optim.batch_size=12", "schedule.epochs_per_block=2"]

@@ -68,6 +68,7 @@ def _block_of(target, dataset):
         ("no_homotopy", [({0, 1, 2}, {0: 0.25, 1: 0.5, 2: 1})]),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_which_weights_change_against_which_targets(train, watch, dataset, schedule, expected):
     train("run", f"schedule={schedule}", "schedule.gamma=0.5", *PLAIN)
     for record, (blocks, terms) in zip(watch.values(), expected, strict=True):
@@ -80,6 +81,7 @@ def test_which_weights_change_against_which_targets(train, watch, dataset, sched
         assert loss == pytest.approx(float(sum(errors)), rel=1e-5)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_warm_start_and_the_rate_decrease(train, watch):
     rates = [
         "schedule.lr_decrease=0.5",
@@ -99,6 +101,7 @@ def test_warm_start_and_the_rate_decrease(train, watch):
         )
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_early_stopping_ends_each_stage_and_only_it(train):
     long = ["schedule.epochs_per_block=9", "schedule.finetune_epochs=9", "schedule.patience=2"]
     train("run", "schedule.early_stopping=true", "optim.lr=1e-9", *long)
@@ -147,6 +150,7 @@ def test_every_model_beats_the_training_mean(command, model):
 
 
 @pytest.mark.parametrize("workers", [0, 2])
+@pytest.mark.usefixtures("no_pictures")
 def test_streaming_gives_the_same_weights(train, workers):
     noise = ["noise=0.1", "noise.redraw=true", "freqs=2"]
     train("memory", *noise)
@@ -168,6 +172,7 @@ def test_nan_stops_the_run_and_keeps_the_last_good_checkpoint(train, monkeypatch
     assert not Path("run/metrics.json").exists()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_mixed_precision_and_clipping(train):
     run = train(
         "run", "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "schedule.epochs=9"
@@ -176,6 +181,7 @@ def test_mixed_precision_and_clipping(train):
     assert metrics("run")["test"]["rel_l2_mean"] < 1
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_start_from_continues_from_other_weights(train):
     train("first")
     train("second", "start_from=first", "schedule=single_stage", "optim.lr=1e-12", "seed=5")
@@ -185,6 +191,7 @@ def test_start_from_continues_from_other_weights(train):
     assert "do not fit" in train("third", "start_from=first", "model=fused", fails=True).output
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_wandb_offline_has_one_run_a_job(command, dataset):
     words = ["size=miniature", "freqs=2", f"data.root={dataset}", "logger=wandb", "seed=0,1"]
     command("mfisnet.train", "-m", *words, "hydra.sweep.dir=sweep")
