@@ -191,7 +191,6 @@ def test_start_from_continues_from_other_weights(train):
     assert "do not fit" in train("third", "start_from=first", "model=fused", fails=True).output
 
 
-@pytest.mark.usefixtures("no_pictures")
 def test_wandb_offline_has_one_run_a_job(command, dataset):
     words = ["size=miniature", "freqs=2", f"data.root={dataset}", "logger=wandb", "seed=0,1"]
     command("mfisnet.train", "-m", *words, "hydra.sweep.dir=sweep")
