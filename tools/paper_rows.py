@@ -16,13 +16,13 @@ _MAIN = {
         "optim.batch_size=16 schedule.epochs=12",
         22,
     ),
-    "butterfly_3": Row("model=butterfly schedule.epochs=36", 45),
+    "butterfly_3": Row("model=butterfly schedule.epochs=36", 47),
     **{
         f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 36)
         for n in _COUNTS
     },
-    **{f"parallel_{n}": Row(f"model=parallel freqs={n}", 13) for n in _COUNTS},
-    **{f"fused_{n}": Row(f"model=fused freqs={n}", 13) for n in _COUNTS},
+    **{f"parallel_{n}": Row(f"model=parallel freqs={n}", 16) for n in _COUNTS},
+    **{f"fused_{n}": Row(f"model=fused freqs={n}", 14) for n in _COUNTS},
 }
 # Four epochs for each block and twelve for all pass through a block as often as sixteen for all.
 _SAME_COST = "schedule.epochs=16"
