@@ -148,23 +148,37 @@ def test_joblib_sweep_with_loader_workers_generates_its_data():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("start", ["sweep", "torchrun"])
-def test_two_ranks_equal_one_with_twice_the_batch(train, dataset, start):
-    words = ["size=miniature", "freqs=3", f"data.root={dataset}", "trainer.accelerator=cpu"]
-    words += ["optim.name=adamw", "optim.batch_size=12", "schedule.epochs_per_block=2"]
+def test_two_ranks_equal_one_with_twice_the_batch(train, dataset):
+    words = [
+        "size=miniature",
+        "freqs=3",
+        f"data.root={dataset}",
+        "optim.name=adamw",
+        "optim.batch_size=12",
+    ]
+    words += ["trainer.accelerator=cpu", "schedule.epochs_per_block=2"]
     train("one", *words)
-    if start == "sweep":
-        ranks = ["trainer.devices=2", "trainer.strategy=ddp", "hydra.sweep.dir=outputs"]
-        output = finish(spawn("mfisnet.train", "-m", *words, *ranks))
-    else:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            loopback = ["--master-addr=127.0.0.1", f"--master-port={probe.getsockname()[1]}"]
-        torchrun = ["torch.distributed.run", "--nproc-per-node=2", *loopback]
-        output = finish(spawn(*torchrun, "-m", "mfisnet.train", *words))
-    (run,) = (path.parent for path in Path("outputs").glob("*/metrics.json"))
-    assert "weights of all 2 ranks agree" in output
-    one, two = metrics("one"), metrics(run)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        loopback = ["--master-addr=127.0.0.1", f"--master-port={probe.getsockname()[1]}"]
+    torchrun = ["torch.distributed.run", "--nproc-per-node=2", *loopback, "-m", "mfisnet.train"]
+    outputs = [
+        finish(spawn(*torchrun, *words)),
+        finish(
+            spawn(
+                "mfisnet.train",
+                "-m",
+                *words,
+                "trainer.devices=2",
+                "trainer.strategy=ddp",
+                "hydra.sweep.dir=sweep",
+            )
+        ),
+    ]
+    (by_torchrun,) = Path("outputs").iterdir()
+    assert same(weights(by_torchrun), weights("sweep/0"))
+    assert all("weights of all 2 ranks agree" in output for output in outputs)
+    one, two = metrics("one"), metrics(by_torchrun)
     assert two["test"]["num_samples"] == 5
     for alone, shared in zip(one["training"]["history"], two["training"]["history"], strict=True):
         for key in ("train_loss", "val_rel_l2"):
