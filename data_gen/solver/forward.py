@@ -74,7 +74,9 @@ def simulate(
             batch = max(1, _BATCH_ELEMENTS[device.name] // max(plan.modes, size // 4) ** 2)
             for start in range(0, len(indices), batch):
                 chosen = indices[start : start + batch]
-                values = samples[chosen] if plan.lossy else samples[chosen].real.copy()
+                values = np.ascontiguousarray(
+                    samples[chosen] if plan.lossy else samples[chosen].real
+                )
                 matrix = device.to_host(solver.scattering_matrix(device.xp.asarray(values)))
                 if not np.isfinite(matrix).all():  # CuPy reports a singular matrix in no other way
                     raise FloatingPointError(
