@@ -52,8 +52,9 @@ class CoreSharing:
         now = time.monotonic()
         if now - self._looked < _LOOK_SECONDS or torch.get_num_threads() == 1:
             return
-        if not (queued := _queued_seconds()) or os.environ.get("OMP_WAIT_POLICY") == "active":
+        if os.environ.get("OMP_WAIT_POLICY") == "active":
             return
+        queued = _queued_seconds()
         share = (queued - self._queued) / (now - self._looked)
         if share > _CROWDED:
             self._dismissed = self._dismissed or self._park()
