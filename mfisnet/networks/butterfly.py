@@ -21,6 +21,9 @@ from data_gen import InputError
 from ..data.coordinates import CARTESIAN
 from .base import Network
 
+_CACHED_PIXELS = 80_000
+"""How much of a batch a CPU smooths at once. Six channels of that many pixels stay in its cache."""
+
 
 class _BlockMap(nn.Module):
     """Block-diagonal, with four independent real matrices a block: not complex-linear."""
@@ -43,6 +46,11 @@ def morton_order(size: int, levels: int) -> Tensor:
     index = torch.arange(size * size).view([*[2] * levels, size >> levels] * 2)
     pairs = [(axis, axis + levels + 1) for axis in range(levels + 1)]
     return index.permute(*itertools.chain(*pairs)).flatten()
+
+
+def _reorder(values: Tensor, order: Tensor) -> Tensor:
+    """Cut each sample of (batch, ...) into equal runs, and give those in ``order``, flat."""
+    return values.reshape(len(values), len(order), -1).index_select(1, order).flatten(1)
 
 
 class Butterfly(Network, name="butterfly"):
@@ -93,7 +101,9 @@ class Butterfly(Network, name="butterfly"):
             nn.init.trunc_normal_(layer.weight, std=spread, a=-2 * spread, b=2 * spread)
             nn.init.zeros_(layer.get_parameter("bias"))
             self.convolutions.append(layer)
-        order = morton_order(grid_size, levels)
+        # A row of a leaf stays together, and whole rows move several times faster than pixels.
+        row = grid_size >> levels
+        order = morton_order(grid_size, levels)[::row] // row
         self.register_buffer("order", order, persistent=False)
         self.register_buffer("inverse_order", order.argsort(), persistent=False)
         self.register_buffer("data_statistics", torch.tensor([[0.0, 1.0]] * len(nu)))
@@ -109,8 +119,9 @@ class Butterfly(Network, name="butterfly"):
         for index in reversed(range(len(self.nu))):
             if self.depths[index] == depth:
                 mean, spread = self.data_statistics[index]
-                parts = torch.stack([data[:, index].real, data[:, index].imag], 1).flatten(2)
-                state = self.compress[index]((parts.index_select(2, self.order) - mean) / spread)
+                values = _reorder(data[:, index].resolve_conj(), self.order)
+                parts = torch.stack([values.real, values.imag], 1)
+                state = self.compress[index](parts.sub_(mean).div_(spread))
                 states.append(state.repeat_interleave(4**depth, 2))
         return states
 
@@ -131,9 +142,21 @@ class Butterfly(Network, name="butterfly"):
             y = y.relu() if index < 2 else y
         for level, split in enumerate(self.split, self.levels // 2):
             y = self._shuffle(split(y), level)
-        image = self.expand(y)[:, 0].flatten(1).index_select(1, self.inverse_order)
-        image = image.view(batch, 1, self.grid_size, self.grid_size)
-        for index, layer in enumerate(self.convolutions):
-            image = layer(F.pad(image, (0, 1, 0, 1)))
-            image = image.relu() if index < 2 else image
-        return image[:, 0] * self.target_statistics[1] + self.target_statistics[0]
+        image = _reorder(self.expand(y)[:, 0], self.inverse_order)
+        image = image.view(batch, self.grid_size, self.grid_size)
+        if image.is_cpu:
+            together = max(1, _CACHED_PIXELS * torch.get_num_threads() // self.grid_size**2)
+            image = torch.cat([self._smooth(part) for part in image.split(together)])
+        else:
+            image = self._smooth(image)
+        return image * self.target_statistics[1] + self.target_statistics[0]
+
+    def _smooth(self, image: Tensor) -> Tensor:
+        """The last three convolutions, on (batch, y, x). With so few channels, those go last."""
+        image = image[:, None]
+        for layer in self.convolutions:
+            assert isinstance(layer, nn.Conv2d)
+            weight = layer.weight.to(memory_format=torch.channels_last)
+            image = F.conv2d(F.pad(image, (0, 1, 0, 1)), weight, layer.bias)
+            image = image if layer is self.convolutions[-1] else image.relu_()
+        return image[:, 0]

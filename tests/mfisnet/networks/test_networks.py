@@ -8,7 +8,7 @@ from data_gen import InputError, simulate
 from helpers import blobs, relative
 from mfisnet.data.coordinates import CARTESIAN, POLAR
 from mfisnet.data.noise import Noise
-from mfisnet.networks import layers
+from mfisnet.networks import butterfly, layers
 from mfisnet.networks.butterfly import morton_order
 from mfisnet.networks.checkpoints import build_network
 from mfisnet.training.optimizer import Muon
@@ -75,6 +75,25 @@ def test_butterfly_has_the_published_parameter_counts():
         networks = mfisnet.Butterfly([4, 8, 16], rank=50), mfisnet.Butterfly([4, 8, 16], 80, rank=3)
     assert [sum(w.numel() for w in n.parameters()) for n in networks] == [461_824_205, 1_914_061]
     assert morton_order(4, 2)[:8].tolist() == [0, 1, 4, 5, 2, 3, 6, 7]
+
+
+@pytest.mark.parametrize("size", [8, 24, 80])
+def test_butterfly_reads_and_draws_in_morton_order(size, monkeypatch):
+    monkeypatch.setattr(butterfly, "_CACHED_PIXELS", 1)  # so the batch is smoothed in parts
+    network, seen = mfisnet.Butterfly([1], size, rank=2), {}
+    for weight in network.parameters():
+        torch.nn.init.normal_(weight, std=0.4)
+    network.compress[0].register_forward_pre_hook(lambda _, given: seen.update(read=given[0]))
+    network.expand.register_forward_hook(lambda *call: seen.update(drawn=call[-1][:, 0]))
+    data, order = _data(network, 5), morton_order(size, network.levels)
+    found = network(data)
+    pixels = data.flatten(1)[:, order]
+    assert torch.equal(seen["read"], torch.stack([pixels.real, pixels.imag], 1))
+    image = seen["drawn"].flatten(1)[:, order.argsort()].view(5, 1, size, size)
+    for layer in network.convolutions:
+        last = layer(torch.nn.functional.pad(image, (0, 1, 0, 1)))
+        image = last.relu()
+    assert relative(found.detach(), last[:, 0].detach()) < 1e-6
 
 
 @pytest.mark.parametrize("nu", [[2], [1, 2], [0.5, 1, 2, 4, 8], [1, 2, 3, 4, 5]])
