@@ -37,7 +37,7 @@ ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     **{
-        f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 36)
+        f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 40)
         for n in _COUNTS
         for schedule in _ABLATIONS
     },
