@@ -18,11 +18,11 @@ _MAIN = {
     ),
     "butterfly_3": Row("model=butterfly schedule.epochs=36", 47),
     **{
-        f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 36)
+        f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 40)
         for n in _COUNTS
     },
     **{f"parallel_{n}": Row(f"model=parallel freqs={n}", 16) for n in _COUNTS},
-    **{f"fused_{n}": Row(f"model=fused freqs={n}", 14) for n in _COUNTS},
+    **{f"fused_{n}": Row(f"model=fused freqs={n}", 12) for n in _COUNTS},
 }
 # Four epochs for each block and twelve for all pass through a block as often as sixteen for all.
 _SAME_COST = "schedule.epochs=16"
