@@ -42,7 +42,7 @@ ROWS = {
         for schedule in _ABLATIONS
     },
     "recipe/refinement_5": Row(
-        "freqs=5 recipe=paper schedule.epochs_per_block=10 schedule.finetune_epochs=10", 150
+        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=2", 145
     ),
     **{
         f"convergence/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_UNTIL_STOPPED}", 150)
