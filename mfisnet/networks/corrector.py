@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from .layers import convolve, for_convolution
+from .convolution import convolve, for_convolution
 
 SETTING = 8
 """How many numbers describe a scan's sensors and frequencies (``evidence.setting``)."""

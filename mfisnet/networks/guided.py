@@ -24,8 +24,8 @@ from ..physics.misfit import Observation, observe
 from . import general
 from .base import Network
 from .checkpoints import load_model
+from .convolution import convolve, for_convolution
 from .corrector import Corrector
-from .layers import convolve, for_convolution
 
 _PATCH = 2
 """Squares of pixels that the convolutions take as one, which sees further for less work."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 
@@ -12,28 +11,7 @@ from torch.nn import functional as F
 
 from data_gen import InputError
 
-
-@functools.cache
-def has_bfloat16(device: torch.device) -> bool:
-    """Emulated bfloat16 is far slower than float32, so only hardware support counts."""
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    probes = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
-    return device.type == "cpu" and any(getattr(torch.cpu, probe, bool)() for probe in probes)
-
-
-def for_convolution(images: Tensor) -> Tensor:
-    """(batch, channel, a, b) in the precision and layout in which convolutions are fastest."""
-    half = images.dtype == torch.float32 and has_bfloat16(images.device)
-    return images.to(torch.bfloat16 if half else images.dtype, memory_format=torch.channels_last)
-
-
-def convolve(layer: nn.Module, images: Tensor) -> Tensor:
-    """Apply a ``Conv2d`` in the precision of ``images``."""
-    assert isinstance(layer, nn.Conv2d)
-    assert layer.bias is not None
-    weight, bias = layer.weight.to(images.dtype), layer.bias.to(images.dtype)
-    return F.conv2d(images, weight, bias, padding=layer.padding)
+from .convolution import convolve, for_convolution
 
 
 def pad_polar(images: Tensor, width: int, extra: int = 0) -> Tensor:

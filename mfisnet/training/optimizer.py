@@ -12,7 +12,7 @@ from torch import Tensor
 
 from data_gen import InputError
 
-from ..networks.layers import has_bfloat16
+from ..networks.convolution import has_bfloat16
 
 _WARM_UP = 0.05
 """The share of a stage over which the rate rises: fresh moments make the first steps unreliable."""

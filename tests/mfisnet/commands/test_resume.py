@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from helpers import ROOT, finish, metrics, same, spawn, wait_for, weights
-from mfisnet.networks.layers import has_bfloat16
+from mfisnet.networks.convolution import has_bfloat16
 from mfisnet.training.callbacks.display import EpochLines
 
 pytestmark = pytest.mark.usefixtures("no_pictures")

@@ -8,7 +8,7 @@ from data_gen import InputError, simulate
 from helpers import blobs, relative
 from mfisnet.data.coordinates import CARTESIAN, POLAR
 from mfisnet.data.noise import Noise
-from mfisnet.networks import butterfly, layers
+from mfisnet.networks import butterfly, convolution, layers
 from mfisnet.networks.butterfly import morton_order
 from mfisnet.networks.checkpoints import build_network
 from mfisnet.training.optimizer import Muon
@@ -16,7 +16,7 @@ from mfisnet.training.optimizer import Muon
 
 @pytest.fixture(autouse=True)
 def _float32(monkeypatch):
-    monkeypatch.setattr(layers, "has_bfloat16", lambda device: False)
+    monkeypatch.setattr(convolution, "has_bfloat16", lambda device: False)
     torch.manual_seed(0)
 
 
@@ -66,7 +66,7 @@ def test_bfloat16_convolutions_stay_close(monkeypatch):
     network = mfisnet.Refinement([1, 2], 16)
     data = _data(network)
     exact = network(data).detach()
-    monkeypatch.setattr(layers, "has_bfloat16", lambda device: True)
+    monkeypatch.setattr(convolution, "has_bfloat16", lambda device: True)
     assert 0 < relative(network(data).detach(), exact) < 3e-2
 
 
