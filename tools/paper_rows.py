@@ -16,7 +16,7 @@ _MAIN = {
         "optim.batch_size=16 schedule.epochs=12",
         22,
     ),
-    "butterfly_3": Row("model=butterfly schedule.epochs=36", 47),
+    "butterfly_3": Row("model=butterfly schedule.epochs=48", 63),
     **{
         f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 40)
         for n in _COUNTS
@@ -36,13 +36,16 @@ _ABLATIONS = ("no_progressive", "no_homotopy")
 ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
+    "noisy/butterfly_3": Row(
+        "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 50
+    ),
     **{
         f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 40)
         for n in _COUNTS
         for schedule in _ABLATIONS
     },
     "recipe/refinement_5": Row(
-        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=2", 145
+        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=1", 130
     ),
     **{
         f"convergence/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_UNTIL_STOPPED}", 150)
