@@ -10,12 +10,9 @@ class Row(NamedTuple):
 
 
 _COUNTS = (5, 4, 3, 2)
+_WIDE_FYNET = "model=fynet model.kernel_1d=64 model.channels_1d=96 optim.batch_size=16"
 _MAIN = {
-    "fynet_1": Row(
-        "model=fynet model.kernel_1d=64 model.channels_1d=96 "
-        "optim.batch_size=16 schedule.epochs=12",
-        22,
-    ),
+    "fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=12", 22),
     "butterfly_3": Row("model=butterfly schedule.epochs=48", 63),
     **{
         f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 40)
@@ -36,6 +33,7 @@ _ABLATIONS = ("no_progressive", "no_homotopy")
 ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
+    "noisy/fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=8 noise=0.1", 20),
     "noisy/butterfly_3": Row(
         "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 50
     ),
