@@ -35,7 +35,7 @@ ROWS = {
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     "noisy/fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=8 noise=0.1", 20),
     "noisy/butterfly_3": Row(
-        "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 50
+        "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 46
     ),
     **{
         f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 40)
@@ -43,7 +43,7 @@ ROWS = {
         for schedule in _ABLATIONS
     },
     "recipe/refinement_5": Row(
-        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=1", 130
+        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=1", 113
     ),
     **{
         f"convergence/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_UNTIL_STOPPED}", 150)
