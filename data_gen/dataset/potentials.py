@@ -49,7 +49,7 @@ def sample_potential(
 
     waves = _background_waves(grid_size, BACKGROUND_CUTOFF[distribution])
     q = waves @ rng.standard_normal((waves.shape[1],) * 2) @ waves.T
-    q = (q - q.min()) / np.ptp(q) * (pixel_radii(grid_size) <= SUPPORT_RADIUS)
+    q = (q - q.min()) / np.ptp(q) * _support(grid_size)
     while True:
         shapes = [_draw_shape(rng, published) for _ in range(NUM_SHAPES)]
         if any(_share_a_pixel(*pair, grid_size) for pair in itertools.combinations(shapes, 2)):
@@ -65,6 +65,11 @@ def sample_potential(
     q = q @ smooth if published else smooth @ q @ smooth
     q[np.abs(q) < 1e-9] = 0
     return (contrast * q).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=8)
+def _support(size: int) -> np.ndarray:
+    return pixel_radii(size) <= SUPPORT_RADIUS
 
 
 @functools.lru_cache(maxsize=8)
@@ -90,7 +95,9 @@ class _Shape(NamedTuple):
 def _draw_shape(rng: np.random.Generator, published: bool) -> _Shape:
     """A random square, triangle or ellipse."""
     kind = ("square", "triangle", "ellipse")[rng.integers(3)]
-    length, width, angle = rng.uniform(0.1, 0.15), rng.uniform(0.05, 0.1), rng.uniform(0, math.tau)
+    # A sample draws about 80 shapes, and one call of the generator costs less than five.
+    along, across, turn, first, second = rng.random(5).tolist()
+    length, width, angle = 0.1 + (0.15 - 0.1) * along, 0.05 + 0.05 * across, math.tau * turn
     if kind == "square":
         reach, core = length / math.sqrt(2), length / 2
     elif kind == "triangle":
@@ -101,9 +108,9 @@ def _draw_shape(rng: np.random.Generator, published: bool) -> _Shape:
         core = reach * width / length
     if published:
         spread = 0.1 if kind == "ellipse" else 0.15
-        centre = complex(rng.uniform(-1, 1), rng.uniform(-1, 1)) * spread
+        centre = complex(2 * first - 1, 2 * second - 1) * spread
     else:
-        centre = (SUPPORT_RADIUS - reach) * rng.random() ** 0.5 * np.exp(2j * np.pi * rng.random())
+        centre = (SUPPORT_RADIUS - reach) * first**0.5 * np.exp(2j * np.pi * second)
     return _Shape(kind, length, width, angle, centre, reach, core)
 
 
