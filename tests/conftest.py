@@ -67,6 +67,15 @@ def no_pictures(monkeypatch):
 
 
 @pytest.fixture
+def seeded_float32(monkeypatch):
+    """The same weights each time, and convolutions in float32 on any hardware."""
+    import torch  # the solver's tests run without it
+
+    monkeypatch.setattr("mfisnet.networks.convolution.has_bfloat16", lambda device: False)
+    torch.manual_seed(0)
+
+
+@pytest.fixture
 def train(command, dataset):
     """Train in miniature on the shared dataset, into a folder of the given name."""
 

@@ -99,6 +99,7 @@ def _training_of(content: dict[str, Any]) -> dict[str, Any]:
         "recipe": config.get("recipe"),
         "noise": config.get("noise", {}).get("level"),
         "clean_share": config.get("noise", {}).get("clean_share", 0.0),
+        "average_mirror": content["network"]["options"].get("average_mirror", False),
         "num_samples": content.get("num_samples", config.get("data", {}).get("train")),
     }
 

@@ -189,6 +189,7 @@ def _test(
         "recipe": settings.recipe,
         "start_from": settings.start_from,
         "clean_share": settings.noise.clean_share,
+        "average_mirror": network.options.get("average_mirror", False),
         "finished": curriculum.finished,
         "num_samples": len(splits["train"]),
         "epochs": len(progress.history),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -34,6 +35,10 @@ class Refinement(Network, name="refinement"):
             ``(nu=[ν], grid_size=N)`` that returns a module from (batch, 1, m, h) to (batch, θ, ρ).
             Only a name can be stored in a checkpoint.
         block_options: its arguments. A FYNet also gets the layer sizes that follow.
+        average_mirror: in evaluation mode, each block also inverts the mirror image of its input,
+            y -> −y, and gives the mean of the two answers. This doubles the time of a prediction.
+            It suits objects whose mirror images are as likely as they are, and it changes nothing
+            for sensors that lack this symmetry.
     """
 
     schedules = ("blockwise", "warm_start", "no_homotopy", "no_progressive", "single_stage")
@@ -51,6 +56,7 @@ class Refinement(Network, name="refinement"):
         channels_2d: int = CHANNELS_2D,
         patch: int = PATCH,
         as_published: bool = False,
+        average_mirror: bool = False,
     ) -> None:
         sizes = {
             "kernel_1d": kernel_1d,
@@ -62,6 +68,8 @@ class Refinement(Network, name="refinement"):
         }
         options = dict(block_options or {})
         super().__init__(nu, grid_size, block=block, block_options=options, **sizes)
+        if average_mirror:  # otherwise the checkpoint stays one that every release opens
+            self.options["average_mirror"] = True
         build = network_class(block) if isinstance(block, str) else block
         if build is FYNet:
             options = sizes | options
@@ -77,7 +85,13 @@ class Refinement(Network, name="refinement"):
             self.blocks.append(_Block(inverse, merge))
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
-        return self.blocks[block](data, state)
+        image = self.blocks[block](data, state)
+        if self.training or not self.options.get("average_mirror"):
+            return image
+        mirror = partial(self.coordinates.reflect_image, mirror=True, turn=False)
+        data = self.coordinates.reflect_data(data, mirror=True, turn=False)
+        other = self.blocks[block](data, None if state is None else mirror(state))
+        return (image + mirror(other)) / 2
 
     def reads(self, block: int) -> list[int]:
         return [block]

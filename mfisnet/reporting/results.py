@@ -53,6 +53,7 @@ class Result:
         stopped = ", early stopping" * self.training.get("early_stopping", False)
         continued = ", from trained weights" * bool(self.training.get("start_from"))
         name = self.metrics["method"] + ("" if usual else f", {schedule}")
+        name += ", averaged with its mirror" * self.training.get("average_mirror", False)
         return name + stopped + continued + "".join(f", {text}" for text in self.departures)
 
     @property

@@ -32,7 +32,8 @@ def resolved(command, *words):
 def test_the_command_and_the_library_have_the_same_defaults(command, model):
     config = resolved(command, f"model={model}")
     network = network_class(model)([1.0], 16)
-    differs = {k: v for k, v in config["model"].items() if network.options.get(k, model) != v}
+    options = {"average_mirror": False} | network.options  # which name it only when it is on
+    differs = {k: v for k, v in config["model"].items() if options.get(k, model) != v}
     assert differs == ({"channels_1d": 24} if model == "fused" else {})  # as both of them say
     assert config["optim"] == dataclasses.asdict(mfisnet.InverseScatteringModule(network).optim)
     schedule = section_defaults(Schedule, type(network))

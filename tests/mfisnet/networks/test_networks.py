@@ -13,11 +13,7 @@ from mfisnet.networks.butterfly import morton_order
 from mfisnet.networks.checkpoints import build_network
 from mfisnet.training.optimizer import Muon
 
-
-@pytest.fixture(autouse=True)
-def _float32(monkeypatch):
-    monkeypatch.setattr(convolution, "has_bfloat16", lambda device: False)
-    torch.manual_seed(0)
+pytestmark = pytest.mark.usefixtures("seeded_float32")
 
 
 def _data(network, batch=2, **options):
