@@ -83,6 +83,8 @@ class RadialSolver:
             offset += count
             u, p = self._widen(rows, balance, tables)
             self._march(u, p, rings, segment, tables, history)
+            if tables is self._tables[-1] and history is None and self.plan.precision == "float32":
+                return self._match(u, p, None)  # in double precision, so it needs no recombining
             # The highest orders outgrow the others: recombine before those lose their digits.
             balance = segment.order + 1.0
             p *= 1 / balance
