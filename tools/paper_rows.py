@@ -35,7 +35,7 @@ ROWS = {
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     "noisy/fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=8 noise=0.1", 38),
     "tuned/refinement_5": Row(
-        "freqs=5 model.average_mirror=true optim.weight_decay=0.2 schedule.finetune_epochs=14", 111
+        "freqs=5 model.average_mirror=true optim.weight_decay=0.3 schedule.finetune_epochs=32", 23
     ),
     **{
         f"ablation/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_SAME_COST}", 40)
