@@ -13,7 +13,7 @@ _COUNTS = (5, 4, 3, 2)
 _WIDE_FYNET = "model=fynet model.kernel_1d=64 model.channels_1d=96 optim.batch_size=16"
 _MAIN = {
     "fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=12", 22),
-    "butterfly_3": Row("model=butterfly optim.weight_decay=0.3 schedule.epochs=36", 52),
+    "butterfly_3": Row("model=butterfly optim.weight_decay=0.3 schedule.epochs=72", 23),
     **{
         f"refinement_{n}": Row(f"model=refinement freqs={n} schedule.finetune_epochs=12", 40)
         for n in _COUNTS
@@ -34,6 +34,9 @@ ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     "noisy/fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=8 noise=0.1", 38),
+    "noisy/butterfly_3": Row(
+        "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 46
+    ),
     "tuned/refinement_5": Row(
         "freqs=5 model.average_mirror=true optim.weight_decay=0.3 schedule.finetune_epochs=32", 23
     ),
