@@ -46,7 +46,7 @@ ROWS = {
         for schedule in _ABLATIONS
     },
     "recipe/refinement_5": Row(
-        "freqs=5 recipe=paper schedule.epochs_per_block=3 schedule.finetune_epochs=1", 113
+        "freqs=5 recipe=paper schedule.epochs_per_block=13 schedule.finetune_epochs=27", 134
     ),
     **{
         f"convergence/{schedule}_{n}": Row(f"freqs={n} schedule={schedule} {_UNTIL_STOPPED}", 150)
