@@ -11,7 +11,6 @@ import pytest
 import torch
 
 from helpers import ROOT, finish, metrics, same, spawn, wait_for, weights
-from mfisnet.networks.convolution import has_bfloat16
 from mfisnet.training.callbacks.display import EpochLines
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
@@ -69,16 +68,17 @@ def test_resuming_ends_with_the_same_weights(command, train, stop_after, words):
 
 
 @pytest.mark.parametrize("name", ["in_a_stage", "between_stages"])
-def test_a_run_that_the_first_release_left_unfinished(command, name):
+def test_a_run_that_the_first_release_left_unfinished(command, monkeypatch, name):
+    for module in ("networks.convolution", "training.optimizer"):
+        monkeypatch.setattr(f"mfisnet.{module}.has_bfloat16", lambda device: False)
     fixtures = ROOT / "tests" / "fixtures"
     shutil.copytree(fixtures / "unfinished_v1" / name, "run")
     shutil.copytree(fixtures / "v1" / "dataset", "data")
     assert "Resuming after" in command("mfisnet.train", "resume=run", "data.root=data")
     assert len(metrics("run")["training"]["history"]) == 8
-    # What that release's own undisturbed run ended with. Convolutions in bfloat16 round otherwise.
+    # What that release's own undisturbed run ended with, on a CPU without bfloat16.
     expected = torch.load(fixtures / "unfinished_v1" / f"{name}.final.pt")
-    tolerance = 1e-2 if has_bfloat16(torch.device("cpu")) else 2e-5
-    torch.testing.assert_close(dict(weights("run")), expected, atol=tolerance, rtol=0)
+    torch.testing.assert_close(dict(weights("run")), expected, atol=2e-5, rtol=0)
 
 
 def test_real_signals(command, long_run):
