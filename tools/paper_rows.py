@@ -34,9 +34,6 @@ ROWS = {
     **{f"noiseless/{name}": row for name, row in _MAIN.items()},
     **{f"noisy/{name}": Row(f"{row.words} noise=0.1", row.minutes) for name, row in _MAIN.items()},
     "noisy/fynet_1": Row(f"{_WIDE_FYNET} schedule.epochs=8 noise=0.1", 38),
-    "noisy/butterfly_3": Row(
-        "model=butterfly optim.weight_decay=0.3 schedule.epochs=36 noise=0.1", 46
-    ),
     "tuned/refinement_5": Row(
         "freqs=5 model.average_mirror=true optim.weight_decay=0.3 schedule.finetune_epochs=32", 23
     ),
