@@ -10,9 +10,11 @@ from helpers import ROOT
 ORDER = {
     "data_gen": ["runtime", "solver", "dataset"],
     "mfisnet": [
-        *("data", "physics", "networks", "training", "reconstruction", "reporting", "commands")
+        *("data", "physics", "scans", "networks", "training"),
+        *("reconstruction", "reporting", "commands"),
     ],
 }
+SHARED = ("parts", "findings")
 
 
 def imports(package):
@@ -33,7 +35,7 @@ def test_folders_import_only_from_earlier_ones(package):
     order = ORDER[package]
     assert {path.parent.name for path in (ROOT / package).glob("*/__init__.py")} == set(order)
     for here, module, name in imports(package):
-        if module[0] == package and here[1] in order:
+        if module[0] == package and here[1] in order and (*module, name)[1] not in SHARED:
             assert order.index((*module, name)[1]) <= order.index(here[1]), (here, module)
 
 

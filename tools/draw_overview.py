@@ -11,8 +11,8 @@ from benchmarks import scenes
 from data_gen import Geometry, sample_potential, simulate
 from mfisnet import reconstruct_potential
 from mfisnet.physics import units
-from mfisnet.reconstruction.reading import read_measurements
 from mfisnet.reporting import pictures
+from mfisnet.scans.reading import read_measurements
 
 NOISE = 0.03
 WATER, SOUND = 1.333, 1500.0

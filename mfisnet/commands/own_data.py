@@ -17,8 +17,8 @@ from data_gen.runtime import cli
 
 from ..data import datasets
 from ..reconstruction.options import Options
-from ..reconstruction.reading import Measurements, Reading, read_measurements
 from ..reconstruction.reconstructor import Reconstructor
+from ..scans.reading import Measurements, Reading, read_measurements
 
 if TYPE_CHECKING:
     from .training_config import Training

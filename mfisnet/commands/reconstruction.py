@@ -17,10 +17,10 @@ from data_gen.solver import pixel_axis
 from ..physics import units
 from ..reconstruction.fitting import Job
 from ..reconstruction.options import Options
-from ..reconstruction.reading import Measurements, Reading, read_measurements
 from ..reconstruction.reconstructor import Reconstructor
 from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
+from ..scans.reading import Measurements, Reading, read_measurements
 from . import own_networks
 
 log = logging.getLogger("mfisnet")

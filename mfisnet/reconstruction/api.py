@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
 
-from .formats.scan import Keys
+from ..scans.formats.scan import Keys
+from ..scans.reading import Measurements, Reading, read_measurements
 from .options import Options
-from .reading import Measurements, Reading, read_measurements
 from .reconstructor import Reconstructor
 from .results import Reconstruction, ReconstructionWarning
 

@@ -14,11 +14,11 @@ from ..physics import progress
 from ..physics.search import SMALL, coarse_grid
 from ..physics.tells import shows_gain
 from ..physics.trust import METAL_ERROR, MODEL_ERROR, Verdict
+from ..scans.origin import Origin
+from ..scans.reading import interpret
 from . import explanations
 from .explanations import Explanation
 from .fitting import Fit, Job, fit_sample
-from .origin import Origin
-from .reading import interpret
 
 TRIED_UP_TO, TRIED_COUNT = 4.0, 3
 """Trials use at most so many frequencies, up to this ν if there are any so low."""

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from . import axes as ordering
-from . import sensors
+from ..scans import axes as ordering
+from ..scans import sensors
+from ..scans.formats.named import SPECTRAL
+from ..scans.formats.names import HERTZ, METRES
+from ..scans.origin import Origin
 from .fitting import Job
-from .formats.named import SPECTRAL
-from .formats.names import HERTZ, METRES
-from .origin import Origin
 
 _SIZES = (0.2, 40.0)
 """Wavelengths across the square, at the top frequency, that a corrected unit must lead to."""

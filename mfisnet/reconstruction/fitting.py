@@ -20,9 +20,9 @@ from ..physics.materials import LOSSLESS, Lossy, Material, Metal
 from ..physics.misfit import Observation, apparent_radius
 from ..physics.robust import screened
 from ..physics.units import is_electromagnetic, is_vacuum
+from ..scans.origin import Origin
 from . import remarks
 from .options import Options
-from .origin import Origin
 
 LINEAR_METHODS = ("fbp", "rytov")
 LARGEST_CONTRAST = 10.0

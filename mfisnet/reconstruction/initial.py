@@ -10,7 +10,7 @@ import numpy as np
 from data_gen import InputError
 
 from ..physics.descent import resampled
-from .formats.arrays import Arrays
+from ..scans.formats.arrays import Arrays
 
 _NAMES = ("q_cart", "q", "initial")
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..physics import tells, trust
-from ..physics.calibration import resembles_incident
 from ..physics.trust import HUGE_NOISE, METAL_ERROR, MODEL_ERROR, Verdict
 from ..physics.units import frequency_label
+from ..scans.calibration import resembles_incident
+from ..scans.origin import Origin
 from . import explanations
 from .diagnosis import Attempt, Diagnosis, diagnose, double_check
 from .explanations import Explanation
 from .fitting import LARGEST_CONTRAST, LINEAR_METHODS, Fit, Job
-from .origin import Origin
 
 APPROXIMATE = 0.15
 """The limit of a method that does not end by minimising the misfit."""

@@ -19,12 +19,12 @@ from data_gen.solver import check_grid, check_wavenumber, place_work, require_so
 
 from ..physics.descent import LARGE
 from ..physics.units import frequency_label
-from .checks import check_frequencies
+from ..scans.checks import check_frequencies
+from ..scans.origin import Origin
 from .fitting import LINEAR_METHODS, Job
 from .forecast import forecast
 from .initial import read_initial
 from .options import Options
-from .origin import Origin
 from .results import Interrupted, Outcome, Reconstruction
 from .sample import reconstruct_sample
 from .watching import QUIET_SECONDS, Board, Seat, duration

@@ -13,8 +13,8 @@ import numpy as np
 
 from data_gen import Geometry
 
-from .instrument import headings
-from .instrument import receivers as receiver_points
+from ..physics.instrument import headings
+from ..physics.instrument import receivers as receiver_points
 
 _BEAM = np.radians(10.5)
 """Half the angle, seen from a source, in which any antenna's beam is nearly a line source's."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_gen import Geometry, InputError
 
-from ..physics import calibration, cleaning
+from . import calibration, cleaning
 from .formats.scan import Scan
 from .request import Reading
 

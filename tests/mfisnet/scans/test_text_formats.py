@@ -9,8 +9,8 @@ from exact_scans import HERTZ, RECEIVERS, SET_UP, SOURCES, gaussian, incident, s
 
 from data_gen import InputError
 from helpers import relative
-from mfisnet.reconstruction.formats.scan import Keys
-from mfisnet.reconstruction.reading import Reading, read_measurements
+from mfisnet.scans.formats.scan import Keys
+from mfisnet.scans.reading import Reading, read_measurements
 
 DATA, INCIDENT = scattered(), incident()
 F, S, R = np.indices(DATA.shape).reshape(3, -1)

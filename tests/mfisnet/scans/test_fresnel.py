@@ -10,7 +10,7 @@ from scipy.special import hankel1
 
 from data_gen import Geometry, InputError, simulate
 from helpers import disc, relative
-from mfisnet.reconstruction.reading import read_measurements
+from mfisnet.scans.reading import read_measurements
 
 HEADER = "# Institut Fresnel\n# Polarization : TM (E //)\n"
 SET_UPS = {2001: (36, 72, 0.72, 0.76), 2005: (8, 360, 1.67, 1.67)}

@@ -11,9 +11,8 @@ import numpy as np
 
 from data_gen import InputError
 
-from ..physics import cleaning
 from . import axes as ordering
-from . import sensors
+from . import cleaning, sensors
 from .checks import check_frequencies
 from .formats import read_file
 from .formats.arrays import Arrays

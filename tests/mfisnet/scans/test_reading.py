@@ -24,8 +24,8 @@ from exact_scans import (
 from data_gen import Geometry, InputError
 from helpers import relative
 from mfisnet import reconstruct_potential
-from mfisnet.reconstruction.formats.scan import Keys
-from mfisnet.reconstruction.reading import Reading, read_measurements
+from mfisnet.scans.formats.scan import Keys
+from mfisnet.scans.reading import Reading, read_measurements
 
 DATA, INCIDENT = scattered(), incident()
 SCAN = {"data": DATA, "frequency": HERTZ, **SET_UP}

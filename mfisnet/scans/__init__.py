@@ -1,0 +1,1 @@
+"""What does this file say? From a user's files or arrays to a calibrated scan."""
