@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 import logging
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -14,21 +12,16 @@ import yaml
 from data_gen import InputError
 from data_gen.runtime import cli
 
+from ..parts import import_object
+
 log = logging.getLogger(__name__)
 
 
 def import_target(target: str, key: str) -> Any:
     """The class that ``module.Class`` names. The module may lie in the user's folder."""
-    own = cli.own_folder()
-    for folder in map(str, [Path.cwd(), *([own.parent] if own else [])]):
-        if folder not in sys.path:
-            sys.path.append(folder)
-    importlib.invalidate_caches()
-    module, _, name = str(target).rpartition(".")
-    try:
-        return getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"{key}._target_={target} cannot be imported: {error}") from error
+    if (own := cli.own_folder()) and str(own.parent) not in sys.path:
+        sys.path.append(str(own.parent))
+    return import_object(target, f"{key}._target_")
 
 
 def register(model: Mapping[str, Any]) -> str:
