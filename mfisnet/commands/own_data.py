@@ -18,7 +18,7 @@ from data_gen.runtime import cli
 from ..data import datasets
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
-from ..scans.reading import Measurements, Reading, read_measurements
+from ..scans.reading import Reading, Scan, read_scan
 
 if TYPE_CHECKING:
     from .training_config import Training
@@ -47,7 +47,7 @@ def follow_scan(config: DictConfig, typed: Set[str], match_noise: bool = False) 
         raise InputError("data.like takes the sensors from the scan. Leave data.geometry out.")
     reading = cli.build(Reading, config.data.reading, "data.reading")
     try:
-        scan = read_measurements(Path(config.data.like), reading)
+        scan = read_scan(Path(config.data.like), reading)
     except InputError as error:
         raise InputError(f"data.like: {error}\n{_HOW_TO_READ}") from error
     if np.any(np.imag(scan.nu)):
@@ -83,13 +83,13 @@ def _has_dataset(config: DictConfig) -> bool:
     return config.data.root is not None and not is_vacant(Path(config.data.root))
 
 
-def _noise_of(scan: Measurements) -> float:
+def _noise_of(scan: Scan) -> float:
     """What ``recursive`` cannot explain of the first sample: noise, and errors of calibration.
 
     A network that had seen only clean data would take that for detail of the object.
     """
     method = Reconstructor(scan.nu, scan.geometry, Options(workers=1), origin=scan.origin)
-    result = method(scan.data[:1])
+    result = method(scan.values[:1])
     for _, text in result.warnings:
         log.warning(
             "Warning: data.like gives a doubtful image, so the sensors and the noise taken from it "
@@ -101,7 +101,7 @@ def _noise_of(scan: Measurements) -> float:
     return float(f"{level:.2g}") if level >= _LEAST_NOISE else 0.0
 
 
-def _summary(scan: Measurements, changes: dict[str, Any]) -> str:
+def _summary(scan: Scan, changes: dict[str, Any]) -> str:
     sources, receivers = scan.geometry.shape
     kind = "plane waves" if scan.geometry.source_radius is None else "line sources"
     keys = [f"{key}={value}" for key, value in changes.items() if key != "data.geometry"]

@@ -20,7 +20,7 @@ from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
-from ..scans.reading import Measurements, Reading, read_measurements
+from ..scans.reading import Reading, Scan, read_scan
 from . import own_networks
 
 log = logging.getLogger("mfisnet")
@@ -71,7 +71,7 @@ def reconstruct(config: DictConfig) -> None:
     if command.input is None:
         raise InputError("Name the measurements: input=FILE or input=FOLDER. --help has examples.")
     source = Path(command.input)
-    measured = read_measurements(source, cli.part(Reading, command))
+    measured = read_scan(source, cli.part(Reading, command))
     output = _output(command, source)
     data, nu, geometry, notes = measured[:4]
     log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *data.shape)
@@ -97,7 +97,7 @@ def reconstruct(config: DictConfig) -> None:
     log.info("Wrote %s and %s", output, output.with_suffix(".png"))
 
 
-def _write(output: Path, measured: Measurements, result: Reconstruction, job: Job) -> None:
+def _write(output: Path, measured: Scan, result: Reconstruction, job: Job) -> None:
     geometry, nu = job.geometry, measured.nu.real
     method = job.method + "+polish" * job.options.polish
     arrays = {

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from data_gen import Geometry, InputError
 
 from ..scans.formats.scan import Keys
-from ..scans.reading import Measurements, Reading, read_measurements
+from ..scans.reading import Reading, Scan, read_scan
 from .options import Options
 from .reconstructor import Reconstructor
 from .results import Reconstruction, ReconstructionWarning
@@ -66,11 +66,11 @@ def reconstruct_potential(
     if nu is not None and frequency is not None:
         raise InputError("Give either nu, or frequency and a geometry with its wave_speed.")
     reading, fitting = _split({**options, "nu": nu, "frequency": frequency, "method": method})
-    measured = read_measurements(data if total is None else {"total": total}, reading, geometry)
+    measured = read_scan(data if total is None else {"total": total}, reading, geometry)
     reconstructor = Reconstructor(
         measured.nu, measured.geometry, fitting, checkpoint, measured.origin
     )
-    result = reconstructor(measured.data)
+    result = reconstructor(measured.values)
     for index, text in result.warnings:
         prefix = f"Sample {index}: " if measured.batch else ""
         warnings.warn(prefix + text, ReconstructionWarning, stacklevel=2)
@@ -99,7 +99,7 @@ def _refuse_unknown(prefix: str, given: Mapping[str, Any], known: list[str]) -> 
         raise TypeError(f"reconstruct_potential has no option {prefix}{name}.{hint}")
 
 
-def _as_given(result: Reconstruction, measured: Measurements) -> Reconstruction:
+def _as_given(result: Reconstruction, measured: Scan) -> Reconstruction:
     """With the frequencies in the caller's order, and the reader's notes before the fit's."""
     index = np.array(measured.stored)
     misfit, noise = (np.where(index < 0, np.nan, part[:, index]) for part in result[1:3])

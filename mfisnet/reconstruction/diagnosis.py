@@ -237,4 +237,4 @@ class _Trials:
             refine=None,
         )
         allowance = float(np.sqrt(np.mean(measured.origin.calibration[chosen] ** 2)))
-        return job, measured.data[0, chosen], allowance
+        return job, measured.values[0, chosen], allowance

@@ -9,7 +9,7 @@ import numpy as np
 from data_gen import Geometry, InputError
 
 from . import calibration, cleaning
-from .formats.scan import Scan
+from .formats.scan import RawScan
 from .request import Reading
 
 
@@ -129,7 +129,7 @@ class Fields:
         return kept
 
 
-def settle_time_sign(fields: Fields, scan: Scan, options: Reading) -> bool:
+def settle_time_sign(fields: Fields, scan: RawScan, options: Reading) -> bool:
     """Bring the fields to the time factor e^(−iωt), and say whether that took conjugating."""
     conjugate, reason = options.conjugate, None
     if conjugate is None:
@@ -157,7 +157,7 @@ def settle_time_sign(fields: Fields, scan: Scan, options: Reading) -> bool:
 
 
 def isolate_scattered(
-    fields: Fields, scan: Scan, options: Reading, scale: complex
+    fields: Fields, scan: RawScan, options: Reading, scale: complex
 ) -> tuple[bool, np.ndarray]:
     """Leave the scattered field of unit sources. Returns whether that took a subtraction, and
     the error (frequency,) of the calibration."""

@@ -18,7 +18,7 @@ from .formats import read_file
 from .formats.arrays import Arrays
 from .formats.folder import read_folder
 from .formats.named import SPECTRAL, read_named
-from .formats.scan import Scan
+from .formats.scan import RawScan
 from .request import Reading
 
 
@@ -26,12 +26,12 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def open_scan(option: str, source: Any, options: Reading) -> Scan:
+def open_scan(option: str, source: Any, options: Reading) -> RawScan:
     if isinstance(source, Mapping):
         return read_named(Arrays(source), options.key)
     if not is_path(source):
         masked = isinstance(source, np.ma.MaskedArray) and source.dtype.kind in "fc"
-        return Scan(source.filled(np.nan) if masked else np.asarray(source))
+        return RawScan(source.filled(np.nan) if masked else np.asarray(source))
     path = Path(source).expanduser()
     if not path.exists():
         raise InputError(f"{option}={path} does not exist.")
@@ -41,7 +41,7 @@ def open_scan(option: str, source: Any, options: Reading) -> Scan:
     return read_file(path, options.key)
 
 
-def find_axes(scan: Scan, options: Reading) -> tuple[str, ...]:
+def find_axes(scan: RawScan, options: Reading) -> tuple[str, ...]:
     shape = scan.field.shape
     spectral = next(kind for kind in SPECTRAL if kind in scan.stated)
     counts = {"frequency": np.size(scan.stated[spectral]), **sensors.known_counts(scan.stated)}
@@ -63,7 +63,7 @@ def find_axes(scan: Scan, options: Reading) -> tuple[str, ...]:
     return axes
 
 
-def find_incident(scan: Scan, axes: tuple[str, ...], options: Reading) -> np.ndarray | None:
+def find_incident(scan: RawScan, axes: tuple[str, ...], options: Reading) -> np.ndarray | None:
     """The measured incident field, arranged like the data, from wherever it is given."""
     given, name, order = options.incident, "incident", None
     if isinstance(given, str) and given not in ("model", "none"):
@@ -93,7 +93,7 @@ def find_incident(scan: Scan, axes: tuple[str, ...], options: Reading) -> np.nda
     return array if order is None else array[:, order]
 
 
-def _reference_order(scan: Scan, reference: Scan, options: Reading) -> np.ndarray | None:
+def _reference_order(scan: RawScan, reference: RawScan, options: Reading) -> np.ndarray | None:
     """Where the reference has each of the scan's frequencies."""
     if any(getattr(options, kind) is not None for kind in SPECTRAL):
         return None
@@ -113,7 +113,7 @@ def _reference_order(scan: Scan, reference: Scan, options: Reading) -> np.ndarra
     return None
 
 
-def find_mask(scan: Scan, axes: tuple[str, ...], option: Any) -> np.ndarray | None:
+def find_mask(scan: RawScan, axes: tuple[str, ...], option: Any) -> np.ndarray | None:
     word = option if isinstance(option, str) else None
     mask = scan.stated.get("mask") if option is None or word else option
     if word not in (None, "inverted", "none") or (word == "inverted" and mask is None):
@@ -131,7 +131,7 @@ def find_mask(scan: Scan, axes: tuple[str, ...], option: Any) -> np.ndarray | No
 
 
 def complete_sensors(
-    scan: Scan, data: np.ndarray, incident: np.ndarray | None, mask: np.ndarray | None
+    scan: RawScan, data: np.ndarray, incident: np.ndarray | None, mask: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
     """Give the arrays a place for each pair that was not stored: self pairs, and absent rows."""
     sources, receivers = data.shape[2:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .formats.scan import AXES, Scan
+from .formats.scan import AXES, RawScan
 from .request import Reading
 
 
@@ -15,7 +15,7 @@ from .request import Reading
 class Stored:
     """A scan's values as they were stored. Each array is (sample, frequency, source, receiver)."""
 
-    scan: Scan
+    scan: RawScan
     """What is stated about them. Its own arrays are dropped."""
     axes: tuple[str, ...]
     """How the stored array was read."""

@@ -18,18 +18,18 @@ from . import sensors
 from .checks import check_field, check_frequencies, check_set_up
 from .fields import Fields, isolate_scattered, settle_time_sign
 from .formats.named import SPECTRAL
-from .formats.scan import Scan
+from .formats.scan import RawScan
 from .gathering import complete_sensors, find_axes, find_incident, find_mask, is_path, open_scan
 from .origin import Origin, Stored
 from .request import Reading
 
-__all__ = ["Measurements", "Reading", "interpret", "read_measurements"]
+__all__ = ["Reading", "Scan", "interpret", "read_scan"]
 
 _STATED = (*SPECTRAL, *sensors.LENGTHS, "source_angles", "receiver_angles", "wave_speed")
 
 
-class Measurements(NamedTuple):
-    data: np.ndarray
+class Scan(NamedTuple):
+    values: np.ndarray
     """(sample, frequency, source, receiver), the frequencies rising.
 
     It is 0 outside the geometry's mask, and NaN where a single value is missing."""
@@ -45,9 +45,9 @@ class Measurements(NamedTuple):
     """For each frequency as it was stored, its index in ``nu``; −1 if it is not used."""
 
 
-def read_measurements(
+def read_scan(
     source: Any, options: Reading | None = None, geometry: Geometry | None = None
-) -> Measurements:
+) -> Scan:
     """Read a file, a dataset folder, a mapping of named arrays, or the array of a field.
 
     ``geometry`` replaces what the source says about its sensors, and ``options`` override both.
@@ -74,11 +74,11 @@ def read_measurements(
     stored = Stored(stated, axes, ordering.arrange(scan.field, axes), incident, mask)
     measured = interpret(stored, options)
     batch = tuple(n for n, axis in zip(scan.field.shape, axes, strict=True) if axis == "sample")
-    count = len(measured.data)
+    count = len(measured.values)
     return measured._replace(batch=batch if np.prod(batch) == count else (count,))
 
 
-def interpret(stored: Stored, options: Reading) -> Measurements:
+def interpret(stored: Stored, options: Reading) -> Scan:
     """Place the sensors, then calibrate and clean the values. ``stored`` is left as it is."""
     scan = copy.deepcopy(stored.scan)
     _override(scan, options)
@@ -107,14 +107,14 @@ def interpret(stored: Stored, options: Reading) -> Measurements:
     position = np.full(len(nu), -1)
     position[chosen[kept]] = np.arange(kept.sum())
     notes, indices = [*scan.notes, *assumed], tuple(position.tolist())
-    return Measurements(fields.data, fields.nu, fields.geometry, notes, origin, stored=indices)
+    return Scan(fields.data, fields.nu, fields.geometry, notes, origin, stored=indices)
 
 
-def _override(scan: Scan, options: Reading) -> None:
+def _override(scan: RawScan, options: Reading) -> None:
     sensors.override(scan, {n: v for n in _STATED if (v := getattr(options, n)) is not None})
 
 
-def _chosen_frequencies(scan: Scan, spectral: str, options: Reading) -> np.ndarray:
+def _chosen_frequencies(scan: RawScan, spectral: str, options: Reading) -> np.ndarray:
     """The indices of the frequencies to use, rising."""
     values = check_frequencies(scan.stated[spectral]).real
     if spectral == "frequency":
@@ -137,7 +137,7 @@ def _chosen_frequencies(scan: Scan, spectral: str, options: Reading) -> np.ndarr
     return order
 
 
-def _defaults(scan: Scan, geometry: Geometry) -> tuple[str, ...]:
+def _defaults(scan: RawScan, geometry: Geometry) -> tuple[str, ...]:
     """Which defaults stood in, and then which arrays might have been meant for them."""
     stated, notes = scan.stated, []
     if spaced := [kind for kind in sensors.KINDS if not sensors.is_placed(stated, kind)]:

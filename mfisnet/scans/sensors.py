@@ -11,7 +11,7 @@ from data_gen import Geometry, InputError
 from .checks import check_frequencies
 from .formats.named import SPECTRAL
 from .formats.names import HERTZ, METRES, RADIANS
-from .formats.scan import Scan
+from .formats.scan import RawScan
 
 KINDS = ("source", "receiver")
 LENGTHS = ("side", "source_radius", "receiver_radius", "source_positions", "receiver_positions")
@@ -19,7 +19,7 @@ _LARGEST_RADIANS = 4 * np.pi + 1e-6
 """Two turns. Larger angles are degrees."""
 
 
-def override(scan: Scan, given: dict[str, Any]) -> None:
+def override(scan: RawScan, given: dict[str, Any]) -> None:
     """Let options replace what the file states, in whichever form it states it."""
     stated = scan.stated
     if given.keys() & set(SPECTRAL):
@@ -91,7 +91,7 @@ def is_placed(stated: dict[str, Any], kind: str) -> bool:
     return f"{kind}_angles" in stated or f"{kind}_positions" in stated
 
 
-def share_places(scan: Scan, sources: int, receivers: int) -> None:
+def share_places(scan: RawScan, sources: int, receivers: int) -> None:
     """Give places whose name says neither source nor receiver to the sensors that they fit."""
     for end in ("positions", "angles"):
         if (found := scan.stated.pop(f"sensor_{end}", None)) is None:
@@ -123,7 +123,7 @@ def same_ring(stated: dict[str, Any]) -> bool:
 
 
 def build_geometry(
-    scan: Scan, shape: tuple[int, int], degrees: bool | None, length_unit: str | None
+    scan: RawScan, shape: tuple[int, int], degrees: bool | None, length_unit: str | None
 ) -> Geometry:
     """The geometry, without a mask."""
     values = {name: scan.stated[name] for name in (*LENGTHS, "wave_speed") if name in scan.stated}
@@ -168,7 +168,7 @@ def factor(option: str, unit: str, table: dict[str, float]) -> float:
     raise InputError(f"{option}={unit} is unknown; use one of {', '.join(table)}.")
 
 
-def cycles(scan: Scan, wave_speed: float, frequency_unit: str | None) -> tuple[np.ndarray, str]:
+def cycles(scan: RawScan, wave_speed: float, frequency_unit: str | None) -> tuple[np.ndarray, str]:
     """ν from whichever of the three forms are stated, which must agree, and the first of those."""
     stated = scan.stated
     if frequency_unit is not None and "frequency" not in stated:
@@ -200,9 +200,9 @@ def cycles(scan: Scan, wave_speed: float, frequency_unit: str | None) -> tuple[n
     return first, kind
 
 
-def hertz_in_unit(scan: Scan, frequency_unit: str | None) -> float:
+def hertz_in_unit(scan: RawScan, frequency_unit: str | None) -> float:
     return factor("frequency_unit", frequency_unit or scan.units.get("frequency", "Hz"), HERTZ)
 
 
-def unused_note(scan: Scan) -> str:
+def unused_note(scan: RawScan) -> str:
     return f" Not used from the file: {', '.join(scan.unused)}." if scan.unused else ""

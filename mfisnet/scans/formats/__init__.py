@@ -1,4 +1,4 @@
-"""One reader a format. Each gives a :class:`Scan`, and leaves cleaning and calibration to later."""
+"""One reader per format. Each gives a :class:`RawScan`, and leaves calibration to later."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from data_gen import InputError
 from .arrays import Arrays, holds_arrays
 from .fresnel import is_fresnel, read_fresnel
 from .named import read_named
-from .scan import Keys, Scan
+from .scan import Keys, RawScan
 from .table import find_header, read_table
 from .text import read_lines
 from .touchstone import is_touchstone, read_touchstone
 
 
-def read_file(path: Path, keys: Keys) -> Scan:
+def read_file(path: Path, keys: Keys) -> RawScan:
     """Read a file in whichever format its content shows."""
     try:
         if holds_arrays(path):

@@ -10,10 +10,12 @@ from data_gen import InputError, Split
 from data_gen.dataset import SPLITS, list_frequencies
 from data_gen.runtime import require_memory
 
-from .scan import AXES, Scan
+from .scan import AXES, RawScan
 
 
-def read_folder(root: Path, name: str | None, nu: list[float] | None, samples: int | None) -> Scan:
+def read_folder(
+    root: Path, name: str | None, nu: list[float] | None, samples: int | None
+) -> RawScan:
     present = [split for split in SPLITS if list_frequencies(root, split)]
     name = name or (present or ["test"])[-1]
     if name not in present:
@@ -28,6 +30,6 @@ def read_folder(root: Path, name: str | None, nu: list[float] | None, samples: i
     columns = [split.measurements(np.arange(len(split)), index) for index in range(len(split.nu))]
     note = f"The {name} split; split= and samples= choose otherwise."
     stated = {"nu": np.array(split.nu) / geometry.side}  # a dataset counts cycles a side
-    scan = Scan(np.stack(columns, 1), stated, holds="scattered", axes=AXES, notes=[note])
+    scan = RawScan(np.stack(columns, 1), stated, holds="scattered", axes=AXES, notes=[note])
     scan.simulated = True
     return scan.place(geometry)

@@ -17,7 +17,7 @@ import scipy.constants
 from data_gen import Geometry, InputError
 
 from .names import HERTZ
-from .scan import AXES, Scan
+from .scan import AXES, RawScan
 from .text import refuse_cut_number
 
 SIDE = 0.18
@@ -60,7 +60,7 @@ def is_fresnel(lines: list[str]) -> bool:
     return any(set_up.has(*pairs.T).sum() > 0.9 * len(rows) for set_up in _SET_UPS)
 
 
-def read_fresnel(path: Path, lines: list[str]) -> Scan:
+def read_fresnel(path: Path, lines: list[str]) -> RawScan:
     rows, numbers, says_tm = _parse(path, lines)
     if not says_tm and _TE_NAME.search(path.stem):
         raise InputError(
@@ -98,7 +98,7 @@ def read_fresnel(path: Path, lines: list[str]) -> Scan:
     total, incident = np.zeros((2, *origin.shape), complex)
     total[frequency, view, receiver] = rows[:, 3] + 1j * rows[:, 4]
     incident[frequency, view, receiver] = rows[:, 5] + 1j * rows[:, 6]
-    scan = Scan(total, {"frequency": stated}, {"frequency": unit}, "total", incident, AXES[1:])
+    scan = RawScan(total, {"frequency": stated}, {"frequency": unit}, "total", incident, AXES[1:])
     scan.conjugate = True
     scan.notes = [
         f"Institut Fresnel set-up of {set_up.year}: {set_up.views} line sources at "

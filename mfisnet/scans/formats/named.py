@@ -10,7 +10,7 @@ from data_gen import InputError
 
 from .arrays import Arrays
 from .names import RADIANS, Names
-from .scan import Keys, Scan
+from .scan import Keys, RawScan
 
 SPECTRAL = ("nu", "wavenumber", "frequency")
 SETTINGS = ("source_radius", "receiver_radius", "side", "wave_speed")
@@ -56,7 +56,7 @@ class Finder:
     def unused(self) -> list[str]:
         return [name for name in self.names.all if name not in self._used]
 
-    def scan(self) -> Scan:
+    def scan(self) -> RawScan:
         """The measured fields, and nothing about them yet."""
         kinds = ["data", "scattered", "total"]
         if self.names.chosen("total"):
@@ -65,7 +65,7 @@ class Finder:
             kinds = ["data"]
         for kind in kinds:
             if (field := self._field(kind)) is not None:
-                scan = Scan(field, units=self.units, incident=self._field("incident"))
+                scan = RawScan(field, units=self.units, incident=self._field("incident"))
                 if kind != "data":
                     scan.holds = "total" if kind == "total" else "scattered"
                 return scan
@@ -113,7 +113,7 @@ class Finder:
         return size * np.exp(1j * phase.astype(float) * RADIANS[unit or "rad"])
 
 
-def read_named(arrays: Arrays, keys: Keys) -> Scan:
+def read_named(arrays: Arrays, keys: Keys) -> RawScan:
     finder = Finder(Names(arrays.where, arrays.names), arrays.__getitem__, keys)
     scan = finder.scan()
     scan.stated |= finder.spectral()

@@ -35,7 +35,7 @@ class Keys:
 
 
 @dataclass
-class Scan:
+class RawScan:
     """Nothing here is cleaned or calibrated yet. NaN marks what was not measured."""
 
     field: np.ndarray
@@ -57,7 +57,7 @@ class Scan:
     notes: list[str] = dataclasses.field(default_factory=list)
     unused: list[str] = dataclasses.field(default_factory=list)
 
-    def place(self, geometry: Geometry) -> Scan:
+    def place(self, geometry: Geometry) -> RawScan:
         """Let ``geometry`` replace whatever the scan said about its sensors."""
         for name in list(self.stated):
             if name.startswith(("source_", "receiver_", "sensor_")):

@@ -14,7 +14,7 @@ from data_gen.runtime import require_memory
 
 from .named import SETTINGS, Finder
 from .names import Names, plain, quantity_of
-from .scan import AXES, Keys, Scan
+from .scan import AXES, Keys, RawScan
 from .text import refuse_cut_number
 
 _HEADER_LINES = 200
@@ -145,7 +145,7 @@ class _Table:
         return InputError(f"{self.path}, line {self.lines[row]}: {problem}.")
 
 
-def read_table(path: Path, lines: list[str], header: Header, keys: Keys) -> Scan:
+def read_table(path: Path, lines: list[str], header: Header, keys: Keys) -> RawScan:
     table = _Table(path, lines, header)
     names = Names(str(path), filter(None, table.names), grouped=False)
     finder = Finder(names, table.numbers, keys)
@@ -189,7 +189,9 @@ def read_table(path: Path, lines: list[str], header: Header, keys: Keys) -> Scan
     return scan
 
 
-def _place_sensors(table: _Table, finder: Finder, scan: Scan, index: dict[str, np.ndarray]) -> None:
+def _place_sensors(
+    table: _Table, finder: Finder, scan: RawScan, index: dict[str, np.ndarray]
+) -> None:
     """Number the sensors in ``index``, and state in ``scan`` where they are."""
     kinds = ("source", "receiver")
     labels = {kind: table.labels(name) for kind in kinds if (name := finder.use(kind))}

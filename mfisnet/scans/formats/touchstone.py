@@ -11,7 +11,7 @@ import numpy as np
 
 from data_gen import InputError
 
-from .scan import AXES, Scan
+from .scan import AXES, RawScan
 from .text import refuse_cut_number
 
 _SUFFIX = re.compile(r"\.[syz](\d+)p", re.IGNORECASE)
@@ -23,7 +23,7 @@ def is_touchstone(path: Path, lines: list[str]) -> bool:
     return named or any(_OPTION_LINE.match(line) for line in lines[:500])
 
 
-def read_touchstone(path: Path, lines: list[str]) -> Scan:
+def read_touchstone(path: Path, lines: list[str]) -> RawScan:
     """Port j is source j and receiver j."""
     from skrf.io.touchstone import Touchstone  # slow to import
 
@@ -58,7 +58,7 @@ def read_touchstone(path: Path, lines: list[str]) -> Scan:
     # S[i, j] goes from port j to port i, and the diagonal is an antenna's own reflection.
     field = np.where(np.eye(ports, dtype=bool), np.nan, matrices.swapaxes(1, 2))
     note = f"Touchstone: each of the {ports} ports is a source and a receiver, without reflections."
-    return Scan(
+    return RawScan(
         field[hertz != 0],
         {"frequency": hertz[hertz != 0]},
         holds="uncalibrated",

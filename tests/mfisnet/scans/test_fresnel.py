@@ -10,7 +10,7 @@ from scipy.special import hankel1
 
 from data_gen import Geometry, InputError, simulate
 from helpers import disc, relative
-from mfisnet.scans.reading import read_measurements
+from mfisnet.scans.reading import read_scan
 
 HEADER = "# Institut Fresnel\n# Polarization : TM (E //)\n"
 SET_UPS = {2001: (36, 72, 0.72, 0.76), 2005: (8, 360, 1.67, 1.67)}
@@ -43,7 +43,7 @@ def text():
 
 def _read(content):
     Path("any name").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_measurements("any name")
+    return read_scan("any name")
 
 
 @pytest.mark.parametrize("year", SET_UPS)
@@ -97,10 +97,10 @@ def test_frequencies_in_megahertz_or_hertz(text, factor):
 def test_a_name_that_says_te_is_refused(text, name):
     Path(name).write_text(text)
     if name == "plate.txt":
-        assert read_measurements(name).data.shape == (1, 3, 36, 72)
+        assert read_scan(name).values.shape == (1, 3, 36, 72)
     else:
         with pytest.raises(InputError, match="polarisation is TE"):
-            read_measurements(name)
+            read_scan(name)
 
 
 def materials(path):

@@ -25,7 +25,7 @@ from data_gen import Geometry, InputError
 from helpers import relative
 from mfisnet import reconstruct_potential
 from mfisnet.scans.formats.scan import Keys
-from mfisnet.scans.reading import Reading, read_measurements
+from mfisnet.scans.reading import Reading, read_scan
 
 DATA, INCIDENT = scattered(), incident()
 SCAN = {"data": DATA, "frequency": HERTZ, **SET_UP}
@@ -35,7 +35,7 @@ NAMES = ("frequency", "source", "receiver")
 
 def read(arrays, **options):
     np.savez("scan.npz", **{name: value for name, value in arrays.items() if value is not None})
-    return read_measurements("scan.npz", Reading(**options))
+    return read_scan("scan.npz", Reading(**options))
 
 
 def places(geometry):
@@ -47,7 +47,7 @@ def xy(points):
 
 
 def assert_reads(measured, data=DATA, sources=SOURCES, receivers=RECEIVERS, tolerance=1e-9):
-    assert relative(measured.data[0], data) < tolerance
+    assert relative(measured.values[0], data) < tolerance
     assert measured.nu == pytest.approx(HERTZ / 1500)
     for found, expected in zip(places(measured.geometry), (sources, receivers), strict=True):
         assert found == pytest.approx(expected, abs=1e-8)
@@ -69,7 +69,7 @@ def test_samples_and_parts_on_the_last_axes():
         read(stored)
     measured = read(stored, axes=["sources", "receivers", "frequencies", "samples"])
     assert measured.batch == (4,)
-    assert np.array_equal(measured.data[2], 3 * DATA)
+    assert np.array_equal(measured.values[2], 3 * DATA)
 
 
 def test_many_frequencies_are_not_taken_for_samples():
@@ -109,7 +109,7 @@ def test_a_missing_value_or_frequency_costs_nothing_else():
     measured = read(SCAN | {"data": data})
     assert measured.geometry.mask is None
     assert measured.stored == (0, -1, 1)
-    assert np.array_equal(measured.data[0], data[[0, 2]], equal_nan=True)
+    assert np.array_equal(measured.values[0], data[[0, 2]], equal_nan=True)
 
 
 def test_a_mask_that_is_true_for_missing_pairs():
@@ -144,7 +144,7 @@ def test_sensors_under_other_names_and_units(sources, receivers):
 def test_whole_degrees_from_matlab_keep_their_precision():
     degrees = np.arange(0, 180, 10, dtype=np.uint8)
     scipy.io.savemat("a.mat", SCAN | {"receiver_angles": degrees})
-    angles = read_measurements("a.mat").geometry.receiver_angles
+    angles = read_scan("a.mat").geometry.receiver_angles
     assert angles == pytest.approx(np.arange(18) * np.pi / 18, abs=1e-12)
 
 
@@ -172,7 +172,7 @@ def test_receivers_that_turn_with_the_source_in_a_lossy_bath():
     # Under the other time factor, everything is conjugated, and the wavenumber shows it.
     for spell in (np.asarray, np.conj):
         measured = read(stored | {name: spell(value) for name, value in fields.items()})
-        assert relative(measured.data[0], data) < 1e-9
+        assert relative(measured.values[0], data) < 1e-9
         assert measured.nu == pytest.approx(k / (2 * np.pi))
         assert places(measured.geometry)[1] == pytest.approx(line)
 
@@ -230,14 +230,14 @@ def test_a_known_source_strength_and_the_model_incident_field():
 
 def test_spikes_are_left_out_of_any_format_and_noise_is_not():
     data = noisy(scattered(SOURCES, ring(90, 0.16)), 0.3)
-    assert np.array_equal(read(SCAN | {"data": data}).data[0], data)
+    assert np.array_equal(read(SCAN | {"data": data}).values[0], data)
     data[1, 4, 0] += 5 * abs(data[1]).max()
-    assert np.argwhere(np.isnan(read(SCAN | {"data": data}).data[0])).tolist() == [[1, 4, 0]]
+    assert np.argwhere(np.isnan(read(SCAN | {"data": data}).values[0])).tolist() == [[1, 4, 0]]
 
 
 def test_a_band_of_frequencies():
     assert read(SCAN, band=[2e4, 5e4]).nu == pytest.approx([20, 30])
-    assert np.array_equal(read(SCAN, max_frequencies=2).data[0], DATA[[0, 2]])
+    assert np.array_equal(read(SCAN, max_frequencies=2).values[0], DATA[[0, 2]])
 
 
 @pytest.mark.parametrize(
@@ -272,7 +272,7 @@ def test_a_file_that_cannot_be_opened_is_not_called_damaged(monkeypatch):
 
     monkeypatch.setattr(np, "load", busy)
     with pytest.raises(InputError, match="cannot be opened now: Too many open files"):
-        read_measurements("scan.npz")
+        read_scan("scan.npz")
 
 
 def test_the_function_and_the_command_take_the_same_options(command):

@@ -10,7 +10,7 @@ from exact_scans import HERTZ, RECEIVERS, SET_UP, SOURCES, gaussian, incident, s
 from data_gen import InputError
 from helpers import relative
 from mfisnet.scans.formats.scan import Keys
-from mfisnet.scans.reading import Reading, read_measurements
+from mfisnet.scans.reading import Reading, read_scan
 
 DATA, INCIDENT = scattered(), incident()
 F, S, R = np.indices(DATA.shape).reshape(3, -1)
@@ -32,7 +32,7 @@ TEXT = table(PAIRS | PARTS)
 
 def read(content, name="scan.csv", **options):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_measurements(name, Reading(**SET_UP | options))
+    return read_scan(name, Reading(**SET_UP | options))
 
 
 def under_header(line):
@@ -78,7 +78,7 @@ def under_header(line):
 )
 def test_every_spelling_of_a_table_reads_the_same(content):
     measured = read(content)
-    assert relative(measured.data[0], DATA) < 1e-6
+    assert relative(measured.values[0], DATA) < 1e-6
     assert measured.nu == pytest.approx(HERTZ / 1500)
     assert measured.geometry.receiver_positions @ [1, 1j] == pytest.approx(RECEIVERS)
 
@@ -93,7 +93,7 @@ def test_a_table_with_positions(turning):
     assert measured.geometry.per_source == turning
     geometry = measured.geometry
     places = geometry.source_positions @ [1, 1j], geometry.receiver_positions @ [1, 1j]
-    assert relative(measured.data[0], scattered(*places)) < 1e-6
+    assert relative(measured.values[0], scattered(*places)) < 1e-6
 
 
 def test_sensors_without_rows_keep_their_places():
@@ -101,13 +101,13 @@ def test_sensors_without_rows_keep_their_places():
     text = table({name: column[kept] for name, column in (PAIRS | PARTS).items()})
     measured = read(text, receiver_angles=18)
     assert np.array_equal(measured.geometry.mask.ravel(), kept[:180])
-    assert relative(measured.data[0], DATA * kept.reshape(DATA.shape)) < 1e-6
+    assert relative(measured.values[0], DATA * kept.reshape(DATA.shape)) < 1e-6
 
 
 def test_columns_under_other_names():
     keys = Keys(frequency="a", source="b", receiver="c", real="d", imag="e")
     text = "a,b,c,d,e\n" + TEXT.partition("\n")[2]
-    assert relative(read(text, key=keys).data[0], DATA) < 1e-6
+    assert relative(read(text, key=keys).values[0], DATA) < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_touchstone_with_a_reference(form, respell, conjugate):
     text = respell(touchstone(EMPTY + PORTS, form))
     measured = read(text, "object.S10P", **ANALYSER, conjugate=conjugate)
     assert np.array_equal(measured.geometry.mask, ~np.eye(10, dtype=bool))
-    assert relative(measured.data[0], PORTS * measured.geometry.mask) < 1e-6
+    assert relative(measured.values[0], PORTS * measured.geometry.mask) < 1e-6
 
 
 @pytest.mark.parametrize(
