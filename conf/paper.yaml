@@ -14,6 +14,7 @@ common:
   finetune_epochs: 50
   finetune_lr: 1.0
   freeze_best: true
+  polar_validation: true
   val_every: 5
 
 # By model, or by schedule for the two ablations; then by noise and the number of frequencies.

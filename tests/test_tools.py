@@ -87,5 +87,5 @@ def test_make_paper_says_its_cost_continues_and_ends_in_the_report(command, monk
 )
 def test_the_rows_are_valid_commands(command, name):
     assert "schedule" in command(
-        "mfisnet.train", *ROWS[name].words.split(), "--cfg", "job", "--resolve"
+        "mfisnet.train", *ROWS[name].arguments.split(), "--cfg", "job", "--resolve"
     )

@@ -1,6 +1,6 @@
 """python -m tools.paper: train every row of the paper's tables, then write the report.
 
-Run it again after a stop, and it continues. Words such as size=miniature go to every training.
+Run it again after a stop, and it continues. Arguments such as size=miniature go to every training.
 """
 
 from __future__ import annotations
@@ -49,14 +49,16 @@ def main() -> None:
     )
     if asked.list:
         for name in left:
-            print(f"{name:32}{ROWS[name].minutes:5} min  {ROWS[name].words}")
+            print(f"{name:32}{ROWS[name].minutes:5} min  {ROWS[name].arguments}")
         return
     failed = []
     for number, name in enumerate(left, 1):
         print(f"\n== {name} ({number} of {len(left)}) ==", flush=True)
         run = asked.folder / name
         given = {word.partition("=")[0] for word in asked.settings}
-        words = [word for word in ROWS[name].words.split() if word.partition("=")[0] not in given]
+        words = [
+            word for word in ROWS[name].arguments.split() if word.partition("=")[0] not in given
+        ]
         if "size" in given:  # which has its own epochs
             words = [w for w in words if "epochs" not in w and not w.startswith("data.")]
         if not (run / "metrics.json").exists():

@@ -5,3 +5,4 @@ kernel_2d: ${tuned:}
 channels_2d: ${tuned:}
 patch: ${tuned:}  # the 2D layers act on squares of this side
 as_published: ${tuned:}  # no normalisation; uniform start; a ReLU after every 1D layer
+float32: ${default:}  # convolve in float32, even on hardware that has bfloat16

@@ -3,6 +3,8 @@ epochs: ${tuned:}  # of the schedules with one stage
 epochs_per_block: ${tuned:}  # one number, or one for each block
 finetune_epochs: ${tuned:}
 freeze_best: ${tuned:}  # freeze a block at its best validation epoch, not at its last
+train_merges: ${default:}  # the merge filters of earlier blocks go on training in later stages
+polar_validation: ${tuned:}  # validate each stage on the network's own grid
 lr_decrease: ${tuned:}  # the rate's factor from each stage to the next
 finetune_lr: ${tuned:}  # a further factor for fine-tuning
 gamma: ${tuned:}  # no_homotopy: block t of N has weight gamma^(N - t)

@@ -3,6 +3,6 @@ accelerator: auto
 devices: 1
 strategy: null  # several devices always use ddp
 num_nodes: null  # torchrun decides
-precision: 32-true  # convolutions use bfloat16 by themselves where the hardware has it
+precision: 32-true  # unless model.float32, convolutions use bfloat16 on hardware that has it
 gradient_clip_val: null
 enable_progress_bar: null  # null shows it on a terminal; every epoch prints a line in any case

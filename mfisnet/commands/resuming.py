@@ -24,6 +24,8 @@ _MOVABLE = (
     *("data.root", "data.memory_gb", "data.loader_workers"),
 )
 """Settings that may change when a run resumes."""
+_ADDED_SWITCHES = ("freeze_best", "polar_validation")
+"""Keys of ``schedule`` that a recipe may turn on. They are off in a run that lacks them."""
 
 
 def _is_movable(key: str) -> bool:
@@ -40,8 +42,8 @@ def read_config(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not the folder of a training run: it has no such config.yaml."
         )
-    stored.setdefault("callbacks", {})  # the first release had neither of these
-    stored["schedule"].setdefault("freeze_best", False)
+    stored.setdefault("callbacks", {})
+    stored["schedule"] = dict.fromkeys(_ADDED_SWITCHES, False) | stored["schedule"]
     return stored
 
 
@@ -84,8 +86,9 @@ def continued(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
         return values
     stored, typed = read_config(folder), set(map(cli.override_key, values["command"]["overrides"]))
     before = dict(cli.flatten(stored))
-    if "schedule.freeze_best" not in typed:
-        values["schedule"]["freeze_best"] = stored["schedule"]["freeze_best"]
+    for key in _ADDED_SWITCHES:
+        if f"schedule.{key}" not in typed:
+            values["schedule"][key] = stored["schedule"][key]
     for key, value in cli.flatten(values):
         free = _is_movable(key) or key.startswith("command.") or not (key in before or key in typed)
         if not free and before.get(key) != value:

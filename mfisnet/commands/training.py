@@ -26,6 +26,7 @@ from ..data import datasets
 from ..networks import Network
 from ..networks.checkpoints import load_weights, read_checkpoint
 from ..reporting import scoring
+from ..training import hardware
 from ..training.callbacks.checkpoints import RunCheckpointIO, RunCheckpoints
 from ..training.callbacks.curriculum import Curriculum
 from ..training.callbacks.display import EpochLines, RunBar
@@ -74,7 +75,7 @@ def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
     values |= {"data": dataclasses.asdict(settings.data), "resume": None}
     with contextlib.ExitStack() as stack:
         values = ranks.from_first(resuming.continued(folder, values) if first else None)
-        settings.schedule.freeze_best = values["schedule"]["freeze_best"]
+        settings.schedule = dataclasses.replace(settings.schedule, **values["schedule"])
         if first:
             stack.enter_context(runs.exclusive(folder))
             runs.write_config(folder, values)
@@ -196,12 +197,19 @@ def _test(
         "seconds": progress.seconds,
         "cpu_seconds": progress.cpu_seconds,
         "parameters": sum(weight.numel() for weight in network.parameters()),
+        **hardware.describe(network, str(settings.trainer.get("precision", "32-true"))),
         "history": progress.history,
     }
     metrics["overrides"] = values["command"]["overrides"]
     write_json(folder / "metrics.json", metrics)
-    log.info("Predicting the training mean: %.4f", metrics["mean_baseline"]["rel_l2_mean"])
+    baseline = metrics["mean_baseline"]["rel_l2_mean"]
+    log.info("Predicting the training mean: %.4f", baseline)
     scoring.announce(metrics, folder)
+    if not metrics["test"]["rel_l2_mean"] < baseline:
+        log.warning(
+            "Warning: this network is no better than predicting the training mean. Train for more "
+            "epochs or on more samples, or try a lower optim.lr."
+        )
     scores = {f"test/{key}": value for key, value in metrics["test"].items()}
     for logger in loggers:
         logger.log_metrics(

@@ -116,6 +116,10 @@ class Network(nn.Module):
         """The module that holds the block's weights."""
         return self
 
+    def merge_module(self, block: int) -> nn.Module | None:
+        """The part of a block that ``schedule.train_merges`` keeps trainable in later stages."""
+        return None
+
     def warm_start(self, block: int) -> None:
         """Start a block from the weights of the one before."""
         raise NotImplementedError

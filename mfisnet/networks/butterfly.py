@@ -62,7 +62,10 @@ class Butterfly(Network, name="butterfly"):
     """
 
     coordinates = CARTESIAN
-    training_defaults: ClassVar = {"optim": {"name": "adamw", "lr": 2e-3, "batch_size": 16}}
+    training_defaults: ClassVar = {
+        "optim": {"name": "adamw", "lr": 2e-3, "batch_size": 16, "weight_decay": 0.3},
+        "schedule": {"epochs": 72},
+    }
     order: Tensor
     inverse_order: Tensor
     data_statistics: Tensor

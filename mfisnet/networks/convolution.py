@@ -20,9 +20,9 @@ def has_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and any(getattr(torch.cpu, probe, bool)() for probe in probes)
 
 
-def for_convolution(images: Tensor) -> Tensor:
+def for_convolution(images: Tensor, float32: bool = False) -> Tensor:
     """(batch, channel, a, b) in the precision and layout in which convolutions are fastest."""
-    half = images.dtype == torch.float32 and has_bfloat16(images.device)
+    half = not float32 and images.dtype == torch.float32 and has_bfloat16(images.device)
     return images.to(torch.bfloat16 if half else images.dtype, memory_format=torch.channels_last)
 
 

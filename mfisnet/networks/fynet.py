@@ -26,6 +26,7 @@ class _AdjointsAndFilter(Network):
         channels_1d: hidden channels of a 1D stack, for each frequency that it reads.
         kernel_2d, channels_2d, patch: see :class:`Filter`.
         as_published: see :class:`Adjoint`.
+        float32: convolve in float32, even on hardware that has bfloat16.
     """
 
     fused = False
@@ -41,6 +42,7 @@ class _AdjointsAndFilter(Network):
         channels_2d: int = CHANNELS_2D,
         patch: int = PATCH,
         as_published: bool = False,
+        float32: bool = False,
     ) -> None:
         super().__init__(
             nu,
@@ -52,12 +54,14 @@ class _AdjointsAndFilter(Network):
             patch=patch,
             as_published=as_published,
         )
+        if float32:  # otherwise the checkpoint stays one that every release opens
+            self.options["float32"] = True
         self.group = len(nu) if self.fused else 1
         self.adjoints = nn.ModuleList(
             Adjoint(grid_size, self.group, kernel_1d, channels_1d * self.group, as_published)
             for _ in range(len(nu) // self.group)
         )
-        self.filter = Filter(len(self.adjoints), kernel_2d, channels_2d, patch)
+        self.filter = Filter(len(self.adjoints), kernel_2d, channels_2d, patch, float32=float32)
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
         for adjoint, part in zip(self.adjoints, data.split(self.group, 1), strict=True):
@@ -84,9 +88,12 @@ class Fused(_AdjointsAndFilter, name="fused"):
 
 
 class FYNet(_AdjointsAndFilter, name="fynet"):
-    """One frequency: (batch, 1, m, h) -> (batch, θ, ρ)."""
+    """One frequency: (batch, 1, m, h) -> (batch, θ, ρ).
 
-    training_defaults: ClassVar = {"schedule": {"epochs": 8}}
+    The command's ``model=fynet`` has ``kernel_1d=64`` and ``channels_1d=96``.
+    """
+
+    training_defaults: ClassVar = {"optim": {"batch_size": 16}, "schedule": {"epochs": 12}}
 
     def __init__(self, nu: Sequence[float], grid_size: int = 192, **options: int | bool) -> None:
         if len(nu) != 1:

@@ -45,7 +45,7 @@ class SpectralConv(nn.Module):
             torch.empty((modes, 2 * inputs, outputs) if inputs >= outputs else self.shape)
         )
         if uniform:
-            nn.init.uniform_(self.weight, 0, 2 / inputs)
+            self._start_as_published()
         else:
             nn.init.normal_(self.weight, std=inputs**-0.5)
         phase = torch.outer(torch.arange(modes), torch.arange(size)) % size * (2 * math.pi / size)
@@ -53,6 +53,18 @@ class SpectralConv(nn.Module):
         both_signs = torch.where(torch.arange(2 * modes) < 2, 1, 2)
         self.register_buffer("analysis", table / size, persistent=False)
         self.register_buffer("synthesis", (table.T * both_signs).contiguous(), persistent=False)
+
+    @torch.no_grad()
+    def _start_as_published(self) -> None:
+        """The paper's network draws both parts of modes +k and −k from U[0, 2/inputs].
+
+        Taking the real part folds them into the mean of one and the other's conjugate.
+        """
+        modes, inputs, _ = self.shape
+        plus, minus = (torch.rand(2, *self.shape) * (2 / inputs)).view(2, modes, inputs, 2, -1)
+        minus[:, :, 1] *= -1
+        minus[0] = plus[0]  # mode 0 has no partner
+        self.weight.copy_(((plus + minus) / 2).view_as(self.weight))
 
     def forward(self, signal: Tensor) -> Tensor:
         batch, (modes, inputs, _) = len(signal), self.shape
@@ -115,11 +127,18 @@ class Filter(nn.Module):
     """Three 2D convolutions that stand in for (F*F + μI)⁻¹: (batch, inputs, a, b) -> (batch, a, b).
 
     They act on squares of ``patch`` × ``patch`` points, which sees further for less work. The
-    image is padded once for all three.
+    image is padded once for all three. Unless ``float32``, they run in bfloat16 on hardware that
+    has it.
     """
 
     def __init__(
-        self, inputs: int, kernel: int, channels: int, patch: int, polar: bool = True
+        self,
+        inputs: int,
+        kernel: int,
+        channels: int,
+        patch: int,
+        polar: bool = True,
+        float32: bool = False,
     ) -> None:
         super().__init__()
         if kernel % 2 == 0 or patch not in (1, 2, 4):
@@ -127,6 +146,7 @@ class Filter(nn.Module):
                 f"kernel_2d must be odd, and patch 1, 2 or 4; found {kernel}, {patch}."
             )
         self.patch, self.margin, self.polar = patch, 3 * (kernel // 2) * patch, polar
+        self.float32 = float32
         widths = [inputs * patch**2, channels, channels, patch**2]
         self.layers = nn.ModuleList(nn.Conv2d(*pair, kernel) for pair in itertools.pairwise(widths))
 
@@ -136,7 +156,7 @@ class Filter(nn.Module):
             images = pad_polar(images, self.margin, -columns % self.patch)
         else:
             images = F.pad(images, [self.margin] * 4)
-        images = for_convolution(F.pixel_unshuffle(images, self.patch))
+        images = for_convolution(F.pixel_unshuffle(images, self.patch), self.float32)
         for layer in self.layers[:-1]:
             images = convolve(layer, images).relu_()
         images = F.pixel_shuffle(convolve(self.layers[-1], images), self.patch)

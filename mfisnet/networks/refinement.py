@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -39,9 +39,12 @@ class Refinement(Network, name="refinement"):
             y -> −y, and gives the mean of the two answers. This doubles the time of a prediction.
             It suits objects whose mirror images are as likely as they are, and it changes nothing
             for sensors that lack this symmetry.
+        float32: convolve in float32, even on hardware that has bfloat16.
     """
 
     schedules = ("blockwise", "warm_start", "no_homotopy", "no_progressive", "single_stage")
+    # Four epochs for each block and twelve for all cost as much as sixteen for all.
+    training_defaults: ClassVar = {"schedule": {"finetune_epochs": 12, "epochs": 16}}
 
     def __init__(
         self,
@@ -57,6 +60,7 @@ class Refinement(Network, name="refinement"):
         patch: int = PATCH,
         as_published: bool = False,
         average_mirror: bool = False,
+        float32: bool = False,
     ) -> None:
         sizes = {
             "kernel_1d": kernel_1d,
@@ -66,6 +70,7 @@ class Refinement(Network, name="refinement"):
             "patch": patch,
             "as_published": as_published,
         }
+        sizes |= {"float32": True} if float32 else {}
         options = dict(block_options or {})
         super().__init__(nu, grid_size, block=block, block_options=options, **sizes)
         if average_mirror:  # otherwise the checkpoint stays one that every release opens
@@ -78,7 +83,7 @@ class Refinement(Network, name="refinement"):
             inverse, merge = build(nu=[value], grid_size=grid_size, **options), None
             self.coordinates = getattr(inverse, "coordinates", POLAR)
             if index:
-                merge = Filter(2, kernel_2d, channels_2d, patch, self.coordinates.polar)
+                merge = Filter(2, kernel_2d, channels_2d, patch, self.coordinates.polar, float32)
                 if not as_published:  # start by changing the estimate little
                     for weight in merge.layers[-1].parameters():
                         weight.data *= 0.1
@@ -101,6 +106,9 @@ class Refinement(Network, name="refinement"):
 
     def block_module(self, block: int) -> nn.Module:
         return self.blocks[block]
+
+    def merge_module(self, block: int) -> nn.Module | None:
+        return self.blocks[block].get_submodule("merge") if block else None
 
     def warm_start(self, block: int) -> None:
         """Weights only: each frequency keeps its own statistics, and the first has no merge."""

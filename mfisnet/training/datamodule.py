@@ -227,6 +227,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
         module, samples = self._module, self._samples[name]
         network, stage = module.network, module.stage_for(name)
         samples.epoch, samples.states = 0, None
+        samples.native = samples.training or stage.polar_validation
         if module.trainer.state.fn == "fit" and not module.trainer.sanity_checking:
             folder, first = self._cache_folder(), stage.blocks.start
             samples.states = cached_states(network, samples, first, folder, self._rank)

@@ -179,7 +179,8 @@ class InverseScatteringModule(lightning.LightningModule):
         if last in images:
             self.error.update(images[last], batch["q"])
         for block in stage.losses:
-            self.stage_error.update(images[block], batch["targets"][block])
+            image = estimates[block] if stage.polar_validation else images[block]
+            self.stage_error.update(image, batch["targets"][block])
 
     def _log_errors(self, split: str) -> None:
         named = (

@@ -38,6 +38,8 @@ class Samples(Dataset[dict[str, Any]]):
         self.coordinates, self.training = network.coordinates, split.name == "train"
         self._kept: dict[Any, tuple[np.ndarray, np.ndarray]] | None = {} if keep else None
         self.epoch = 0
+        self.native = self.training
+        """Whether ``targets`` are on the network's grid. Otherwise they are Cartesian."""
         self.frequencies: list[int] = []
         self.cutoffs: dict[int, float | None] = {}
         self.states: Path | None = None
@@ -54,9 +56,9 @@ class Samples(Dataset[dict[str, Any]]):
         batch: dict[str, Any] = {"data": self.coordinates.reflect_data(data, *flips), "targets": {}}
         batch["frequencies"] = self.frequencies
         if not self.training:
-            batch["q"] = torch.from_numpy(self.target(rows, None))
+            batch["q"] = torch.from_numpy(self.target(rows, None, native=False))
         for block, cutoff in self.cutoffs.items():
-            target = torch.from_numpy(self.target(rows, cutoff))
+            target = torch.from_numpy(self.target(rows, cutoff, self.native))
             batch["targets"][block] = self.coordinates.reflect_image(target, *flips)
         if self.states is not None:
             state = torch.from_numpy(read_rows(self.states, rows))
@@ -90,21 +92,21 @@ class Samples(Dataset[dict[str, Any]]):
             return noisy(self._remember(("data", index), rows, clean), rows)
         return self._remember(("data", index), rows, lambda rows: noisy(clean(rows), rows))
 
-    def target(self, rows: np.ndarray, cutoff: float | None) -> np.ndarray:
-        """On the network's grid for training; otherwise Cartesian, where errors count."""
+    def target(self, rows: np.ndarray, cutoff: float | None, native: bool = True) -> np.ndarray:
+        """On the network's grid if ``native``; otherwise Cartesian, where errors count."""
 
         def compute(rows: np.ndarray) -> np.ndarray:
             q = self.split.potentials(self.share[rows])
             with one_thread():
                 if cutoff is not None:
                     q = np.stack([lowpass(one, cutoff) for one in q])
-                if not self.training:
+                if not native:
                     return q.astype(np.float32, copy=False)
-                if self.blur:
+                if self.blur and self.training:
                     q = scipy.ndimage.gaussian_filter(q, (0, self.blur, self.blur))
                 return self.coordinates.from_cartesian(q).astype(np.float32, copy=False)
 
-        return self._remember(("target", cutoff), rows, compute)
+        return self._remember(("target", cutoff, native), rows, compute)
 
     def _remember(
         self, key: Any, rows: np.ndarray, compute: Callable[[np.ndarray], np.ndarray]

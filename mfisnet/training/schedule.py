@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from data_gen import InputError
@@ -26,6 +26,10 @@ class Stage:
     """A factor on the learning rate."""
     warm: bool = False
     """Start from the weights of the block before."""
+    merges_only: range = range(0)
+    """Of these ``blocks``, only the merge filters train."""
+    polar_validation: bool = False
+    """Its own validation error is taken on the network's grid, not on the Cartesian one."""
 
 
 def end_to_end(network: Network, epochs: int = 0) -> Stage:
@@ -44,6 +48,8 @@ class Schedule:
     epochs_per_block: Any = 4
     finetune_epochs: int = 6
     freeze_best: bool = False
+    train_merges: bool = False
+    polar_validation: bool = False
     lr_decrease: float = 1.0
     finetune_lr: float = 0.5
     gamma: float = 1.0
@@ -54,6 +60,12 @@ class Schedule:
 
     def stages(self, network: Network) -> list[Stage]:
         self.check()
+        stages = self._stages(network)
+        return [replace(stage, polar_validation=self.polar_validation) for stage in stages]
+
+    def _stages(self, network: Network) -> list[Stage]:
+        if self.train_merges and network.uses_physics:
+            raise InputError(f"model={network.name} has no merges for schedule.train_merges.")
         count = network.num_blocks
         everything, last = range(count), {count - 1: 1.0}
         if self.name == "no_homotopy":
@@ -64,11 +76,12 @@ class Schedule:
         stages = [
             Stage(
                 f"block_{block + 1}",
-                range(block, block + 1),
+                range(0 if self.train_merges else block, block + 1),
                 {block: 1.0},
                 epochs,
                 self.lr_decrease**block,
                 warm=self.name == "warm_start" and block > 0,
+                merges_only=range(block if self.train_merges else 0),
             )
             for block, epochs in enumerate(self._block_epochs(count))
         ]

@@ -15,6 +15,7 @@ from lightning import Callback, Trainer
 
 from data_gen import InputError
 
+from ...networks import Network
 from ..defaults import build_section
 from ..module import InverseScatteringModule
 from ..schedule import Schedule, Stage, end_to_end
@@ -47,7 +48,7 @@ class Progress:
     """That epoch's validation error, once it has one."""
     kept_error: float = math.inf
     kept: dict[str, torch.Tensor] = field(default_factory=dict)
-    """With ``freeze_best``, the block's weights at its lowest error so far."""
+    """With ``freeze_best``, the weights that the stage trains, at its lowest error so far."""
 
 
 class Curriculum(Callback):
@@ -61,8 +62,9 @@ class Curriculum(Callback):
         schedule: ``blockwise``, ``warm_start``, ``no_homotopy``, ``no_progressive`` or
             ``single_stage``. A network of one block takes any of them.
         settings: the keys of the ``schedule`` section: ``epochs_per_block``, ``finetune_epochs``,
-            ``epochs``, ``freeze_best``, ``lr_decrease``, ``finetune_lr``, ``gamma``,
-            ``val_every``, ``early_stopping``, ``min_delta`` and ``patience``.
+            ``epochs``, ``freeze_best``, ``train_merges``, ``lr_decrease``, ``finetune_lr``,
+            ``gamma``, ``val_every``, ``polar_validation``,
+            ``early_stopping``, ``min_delta`` and ``patience``.
     """
 
     def __init__(self, schedule: str = "blockwise", **settings: Any) -> None:
@@ -137,14 +139,17 @@ class Curriculum(Callback):
         module.position = progress.stage, progress.epoch
         if not progress.entered:
             if progress.kept:
-                before = self.stages[progress.stage - 1].blocks[0]
-                network.block_module(before).load_state_dict(progress.kept)
+                _holder(network, self.stages[progress.stage - 1]).load_state_dict(progress.kept)
             if stage.warm:
-                network.warm_start(stage.blocks[0])
+                network.warm_start(stage.blocks[-1])
             for optimizer in trainer.optimizers:
                 optimizer.state.clear()
             progress.entered, progress.kept, progress.kept_error = True, {}, math.inf
-        active = {w for block in stage.blocks for w in network.block_module(block).parameters()}
+        parts = (
+            network.merge_module(b) if b in stage.merges_only else network.block_module(b)
+            for b in stage.blocks
+        )
+        active = {weight for part in parts if part is not None for weight in part.parameters()}
         frozen = set(network.parameters()) - active
         for weight in self._trainable:
             weight.requires_grad_(weight not in frozen)
@@ -158,8 +163,13 @@ class Curriculum(Callback):
         self.progress.running = trainer.current_epoch
 
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
-        if self.progress.running is not None and module.stage_error.update_called:
-            self.progress.error = float(module.stage_error.compute()["mean"])
+        progress = self.progress
+        if progress.running is None or not module.stage_error.update_called:
+            return
+        progress.error = float(module.stage_error.compute()["mean"])
+        # While a later block is untrained, the whole network's error cannot compete.
+        if module.stage.blocks.stop == module.network.num_blocks:
+            progress.best = min(progress.best, float(module.error.compute()["mean"]))
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         if self.progress.running is None:  # an epoch without batches, just after resuming
@@ -193,11 +203,8 @@ class Curriculum(Callback):
     def _judge(self, error: float, stage: Stage, module: Any) -> bool:
         """Note the stage's validation error, and return whether the stage should end early."""
         progress, schedule = self.progress, self.schedule
-        # An earlier block's error is against another target, and cannot compete.
-        if stage.blocks.stop == module.network.num_blocks:
-            progress.best = min(progress.best, error)
         if schedule.freeze_best and stage is not self.stages[-1] and error < progress.kept_error:
-            weights = module.network.block_module(stage.blocks[0]).state_dict()
+            weights = _holder(module.network, stage).state_dict()
             progress.kept = {key: value.detach().cpu().clone() for key, value in weights.items()}
             progress.kept_error = error
         if error <= progress.to_beat - schedule.min_delta:
@@ -219,3 +226,8 @@ class Curriculum(Callback):
 
     def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
         self.on_train_end(trainer, module)
+
+
+def _holder(network: Network, stage: Stage) -> torch.nn.Module:
+    """The smallest module with every weight that the stage trains."""
+    return network.block_module(stage.blocks[0]) if len(stage.blocks) == 1 else network

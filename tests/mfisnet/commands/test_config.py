@@ -32,9 +32,10 @@ def resolved(command, *words):
 def test_the_command_and_the_library_have_the_same_defaults(command, model):
     config = resolved(command, f"model={model}")
     network = network_class(model)([1.0], 16)
-    options = {"average_mirror": False} | network.options  # which name it only when it is on
+    options = {"average_mirror": False, "float32": False} | network.options  # stored only if on
     differs = {k: v for k, v in config["model"].items() if options.get(k, model) != v}
-    assert differs == ({"channels_1d": 24} if model == "fused" else {})  # as both of them say
+    documented = {"fused": {"channels_1d": 24}, "fynet": {"kernel_1d": 64, "channels_1d": 96}}
+    assert differs == documented.get(model, {})
     assert config["optim"] == dataclasses.asdict(mfisnet.InverseScatteringModule(network).optim)
     schedule = section_defaults(Schedule, type(network))
     assert config["schedule"] == schedule | {"name": config["schedule"]["name"]}

@@ -146,7 +146,10 @@ def test_as_published_has_the_papers_start_input_and_last_relu(dataset, kind, as
     torch.manual_seed(0)
     network, data = kind(NU[-1:], 16, as_published=as_published, **SMALL), stored(dataset)[0][:, 2:]
     layers = [part for part in network.modules() if isinstance(part, SpectralConv)]
-    assert all(layer.weight.min() >= 0 for layer in layers) == as_published
+    assert (
+        all(layer.weight.view(layer.shape).chunk(2, -1)[0].min() >= 0 for layer in layers)
+        == as_published
+    )
     assert layers[0].shape[1] == (16 if as_published else 10)  # reciprocity halves the input
     adjoint = next(part for part in network.modules() if hasattr(part, "as_published"))
     network.calibrate(data, None)
