@@ -20,7 +20,6 @@ def _row(name: str, result: Result) -> dict[str, object]:
     row, training = result.row(result.folder), result.training
     if not result.is_full_size:
         raise ValueError(f"{result.folder} is not at the paper's size.")
-    seconds = row["paper_train_seconds"]
     return {
         "Row": name,
         "Ours_mean": row["rel_l2_mean"],
@@ -30,8 +29,6 @@ def _row(name: str, result: Result) -> dict[str, object]:
         "Validation": f"{result.metrics['val']['rel_l2_mean']:.3f}",
         "Weights": f"{training['parameters'] / 1e6:.2f} M",
         "Epochs": training["epochs"],
-        "Core minutes": round(training["cpu_seconds"] / 60),
-        "The paper's GPU minutes": seconds and round(seconds / 60),
     }
 
 
