@@ -12,12 +12,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from .errors import InputError
+from .launch import FLAGS_WITH_A_VALUE
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
-_FLAGS_WITH_A_VALUE = {
-    *("--cfg", "-c", "--package", "-p", "--info", "-i", "--experimental-rerun"),
-    *("--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd"),
-}
 _INTERPOLATION = re.compile(r"\$\{([\w.]+)(:[^}]*)?\}")
 
 
@@ -26,13 +23,14 @@ class Grammar:
     """What one command's words mean.
 
     Args:
+        folders: those that hold config files.
         paths: the keys whose values are file names, to be taken as typed.
         numbered: the groups whose choices look like numbers.
         positional: the key of a word that has none.
         fallbacks: for a numbered group, the key that takes a number which is not a choice.
     """
 
-    conf: Path
+    folders: Sequence[Path]
     sections: Callable[[], Collection[str]]
     paths: Sequence[str]
     numbered: Sequence[str]
@@ -44,7 +42,7 @@ class Grammar:
         flags: list[str] = []
         settings: list[str] = []
         for before, word in zip(["", *words], words, strict=False):
-            if word.startswith("-") or before in _FLAGS_WITH_A_VALUE:
+            if word.startswith("-") or before in FLAGS_WITH_A_VALUE:
                 flags.append(word)
             else:
                 settings.append(self._quoted(self._keyed(word, words), sweeping))
@@ -65,12 +63,12 @@ class Grammar:
         key, _, value = word.partition("=")
         if not value or value[0] in "'\"" or value == "null":
             return word
-        is_group = key.isidentifier() and (self.conf / key).is_dir()
+        is_group = key.isidentifier() and self._has(key)
         if (key in self.numbered or (is_group and value[0].isdigit())) and "${" not in value:
             parsed = OverridesParser.create().parse_override(word)
             choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
             names = [f"{one:g}" if isinstance(one, float) else str(one) for one in choices]
-            known = all((self.conf / key / f"{name}.yaml").exists() for name in names)
+            known = all(self._has(f"{key}/{name}.yaml") for name in names)
             if key in self.fallbacks and not known and all(map(_is_number, names)):
                 return f"{self.fallbacks[key]}={value}"
         elif key in self.paths or key in _FOLDERS:
@@ -85,6 +83,9 @@ class Grammar:
         quoted = (QuotedString(name, Quote.single).with_quotes() for name in names)
         return f"{key}={','.join(quoted)}"
 
+    def _has(self, name: str) -> bool:
+        return any((folder / name).exists() for folder in self.folders)
+
     def _interpolates(self, value: str) -> bool:
         """``${seed}`` and ``${oc.env:HOME}`` do, unless a file is really called so."""
         if os.path.exists(os.path.expanduser(value)):
@@ -95,6 +96,10 @@ class Grammar:
         if first is None:
             return False
         return bool(first[2]) or first[1].partition(".")[0] in ("hydra", "", *self.sections())
+
+
+def override_key(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
 
 
 def escape(text: str) -> str:

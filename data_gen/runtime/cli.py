@@ -2,47 +2,45 @@
 
 from __future__ import annotations
 
-import argparse
 import contextlib
 import difflib
 import functools
 import gc
 import io
-import itertools
 import logging
+import math
 import os
 import re
 import sys
 import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
-from unittest import mock
 
 import hydra
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.utils import JobReturn
 from hydra.errors import HydraException, MissingConfigException
 from hydra.experimental.callback import Callback
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from .arguments import Grammar, escape
+from . import sweeps
+from .arguments import Grammar, escape, override_key
 from .errors import InputError
+from .launch import CONF, conf_folders, launch
+from .launch import conf_file as conf_file
+from .launch import own_folder as own_folder
 from .slurm import requeue_on_signal
 
 Config = TypeVar("Config")
 Job = Callable[[DictConfig], Any]
 
-_BESIDE = Path(__file__).resolve().parents[2]
-CONF = next(p for p in (_BESIDE / "mfisnet_conf", _BESIDE / "conf") if p.is_dir())
-"""A wheel installs conf/ under a name that no other distribution takes."""
 _EXPECTED = (InputError, FloatingPointError, OSError, MemoryError)
 _checks: dict[str, Job] = {}
+_checked: list[str] = []
+"""The overrides of the job that a sweep is checking."""
 
 
 @contextlib.contextmanager
@@ -88,17 +86,23 @@ def run(
 
     def task(config: DictConfig) -> Any:
         _show_logs()
-        return job(config)
+        try:
+            return job(config)
+        except _EXPECTED as error:
+            settings = HydraConfig.get()
+            if isinstance(error, FloatingPointError) and sweeps.is_optimiser(settings.sweeper):
+                logging.getLogger("data_gen").warning("This trial scores infinity. %s", error)
+                return math.inf
+            if asked == "1" or settings.mode == RunMode.MULTIRUN:  # the other jobs go on
+                raise
+            sys.exit(f"Error: {_explain(error, config_name)}")  # Hydra would announce a crash
 
     requeue_on_signal()
     sections = functools.partial(_default_config, config_name)
-    grammar = Grammar(CONF, sections, paths, numbered, positional, fallbacks or {})
+    grammar = Grammar(conf_folders(), sections, paths, numbered, positional, fallbacks or {})
     try:
         sys.argv[1:] = grammar.translate(sys.argv[1:])
-        if (own := own_folder()) and not {"-cd", "--config-dir"} & set(sys.argv):
-            sys.argv += ["--config-dir", str(own)]
-        with _mended_hydra():
-            hydra.main(str(CONF), config_name, version_base="1.3")(task)()
+        launch(config_name, task)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
@@ -106,43 +110,6 @@ def run(
         if asked == "1":
             raise
         sys.exit(f"Error: {_explain(error, config_name)}")
-
-
-def own_folder() -> Path | None:
-    """The user's own config groups: what ``--config-dir`` names, or else ``conf/`` here."""
-    named = [
-        after if word in ("-cd", "--config-dir") else word.partition("=")[2]
-        for word, after in itertools.pairwise([*sys.argv, ""])
-        if word.partition("=")[0] in ("-cd", "--config-dir")
-    ]
-    folder = Path(named[-1] if named else "conf").resolve()
-    return folder if folder.is_dir() and not (folder / "paper.yaml").exists() else None
-
-
-@contextlib.contextmanager
-def _mended_hydra() -> Iterator[None]:
-    """Two faults of Hydra 1.3.
-
-    The help of one flag is not a string, which argparse refuses from Python 3.14 on. And it
-    prints a line of its own before a job's error, which makes a refusal look like a crash.
-    """
-    add_argument, result = argparse.ArgumentParser.add_argument, vars(JobReturn)["return_value"]
-
-    def add_with_text(parser: Any, *names: Any, **options: Any) -> Any:
-        if not isinstance(options.get("help"), str | None):
-            options["help"] = "Install or uninstall shell completion."
-        return add_argument(parser, *names, **options)
-
-    def quiet_result(job: Any) -> Any:
-        if isinstance(job._return_value, _EXPECTED):
-            raise job._return_value
-        return result.fget(job)
-
-    with (
-        mock.patch.object(argparse.ArgumentParser, "add_argument", add_with_text),
-        mock.patch.object(JobReturn, "return_value", property(quiet_result, result.fset)),
-    ):
-        yield
 
 
 def _show_logs() -> None:
@@ -181,14 +148,10 @@ def part(schema: type[Config], whole: Any) -> Config:
     return schema(**{name: getattr(whole, name) for name in vars(schema())})
 
 
-def override_key(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
-
-
 def typed_keys() -> set[str]:
     """The keys and groups that this job's command line sets."""
     overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
-    return set(map(override_key, overrides))
+    return set(map(override_key, _checked or overrides))
 
 
 def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -211,23 +174,15 @@ class CheckSweep(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         name = config.hydra.job.config_name
         try:
-            grid = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
-            typed: Any = OmegaConf.to_container(config.hydra.overrides.task)
-            parse = OverridesParser.create().parse_overrides
-            last = {override_key(word): word for word in grid + typed}
-            overrides = parse([_ends(override) for override in parse(list(last.values()))])
-            for job in BasicSweeper.split_arguments(overrides, None)[0] if name in _checks else ():
+            for job in sweeps.jobs(config.hydra) if name in _checks else ():
+                _checked[:] = job
                 _checks[name](hydra.compose(name, job))
+            sweeps.prepare_storage(config.hydra.sweeper)
         except (InputError, HydraException, OmegaConfBaseException) as error:
             # Hydra would turn any other exception of a callback into a warning.
             sys.exit(f"Error: {_explain(error, name)}")
-
-
-def _ends(override: Any) -> str:
-    """An optimizer draws from an interval; its two ends stand for it."""
-    if override.is_interval_sweep():
-        return f"{override.get_key_element()}={override.value().start},{override.value().end}"
-    return override.input_line
+        finally:
+            _checked.clear()
 
 
 def _octaves(count: int, top: float) -> Any:
