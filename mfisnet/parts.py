@@ -35,6 +35,11 @@ class Part:
         own = type(self)
         return f"{self.kind}={vars(own).get('name') or f'{own.__module__}.{own.__qualname__}'}"
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it comes with the package, whose tests vouch for what it returns."""
+        return type(self).__module__.startswith(f"{__package__}.")
+
     @classmethod
     def find(cls, name: str) -> type[Self]:
         """The class of a registered name or of ``module.Class``.
