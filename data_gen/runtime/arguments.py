@@ -27,7 +27,8 @@ class Grammar:
         paths: the keys whose values are file names, to be taken as typed.
         numbered: the groups whose choices look like numbers.
         positional: the key of a word that has none.
-        fallbacks: for a numbered group, the key that takes a number which is not a choice.
+        fallbacks: for a group, the key that takes what is not one of its files. For a numbered
+            group, that must be a number.
     """
 
     folders: Sequence[Path]
@@ -61,15 +62,16 @@ class Grammar:
     def _quoted(self, word: str, sweeping: bool) -> str:
         """Hydra takes neither a number as a group's choice nor most paths unquoted."""
         key, _, value = word.partition("=")
+        if key in self.fallbacks and key not in self.numbered and value:
+            known = all(self._has(f"{key}/{name}.yaml") for name in _choices(word))
+            return word if known else f"{self.fallbacks[key]}={value}"
         if not value or value[0] in "'\"" or value == "null":
             return word
         is_group = key.isidentifier() and self._has(key)
         if (key in self.numbered or (is_group and value[0].isdigit())) and "${" not in value:
-            parsed = OverridesParser.create().parse_override(word)
-            choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
-            names = [f"{one:g}" if isinstance(one, float) else str(one) for one in choices]
+            names = _choices(word)
             known = all(self._has(f"{key}/{name}.yaml") for name in names)
-            if key in self.fallbacks and not known and all(map(_is_number, names)):
+            if key in self.fallbacks and not known and all(map(_is_numeric, names)):
                 return f"{self.fallbacks[key]}={value}"
         elif key in self.paths or key in _FOLDERS:
             if "${" in value and self._interpolates(value):
@@ -84,7 +86,7 @@ class Grammar:
         return f"{key}={','.join(quoted)}"
 
     def _has(self, name: str) -> bool:
-        return any((folder / name).exists() for folder in self.folders)
+        return any(os.path.exists(folder / name) for folder in self.folders)
 
     def _interpolates(self, value: str) -> bool:
         """``${seed}`` and ``${oc.env:HOME}`` do, unless a file is really called so."""
@@ -107,5 +109,12 @@ def escape(text: str) -> str:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
-def _is_number(text: str) -> bool:
-    return re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", text) is not None
+def _choices(word: str) -> list[str]:
+    parsed = OverridesParser.create().parse_override(word)
+    choices = parsed.sweep_iterator() if parsed.is_sweep_override() else [parsed.value()]
+    return [f"{one:g}" if isinstance(one, float) else str(one) for one in choices]
+
+
+def _is_numeric(text: str) -> bool:
+    """A number, or a list of them."""
+    return all(re.fullmatch(r"-?\d*\.?\d+(e-?\d+)?", one) for one in text.strip("[]").split(", "))

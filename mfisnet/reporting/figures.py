@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -15,87 +17,111 @@ from data_gen.solver import grids
 
 from . import pictures
 from .results import Result
+from .summary import Configuration, Summary
+
+_LONGEST_LEGEND = 16
 
 
 def _case(result: Result) -> str:
-    own = "" if result.on_papers_data else f", on {result.dataset}"
-    return f"noise {result.metrics['noise']:g}{own}"
+    return f"noise {result.noise}" + ("" if result.on_papers_data else f", on {result.dataset}")
 
 
-def _text(label: str) -> str:
+def plain_text(label: str) -> str:
     """Matplotlib would read mathematics between two dollar signs."""
     return label.replace("$", r"\$")
 
 
-def bar_chart(results: list[Result], path: Path) -> None:
+def bar_chart(summary: Summary, path: Path) -> None:
     """A panel for each problem and noise level, with a group of bars for each frequency count."""
-    cases = sorted({_case(result) for result in results})
-    colours = {label: f"C{n}" for n, label in enumerate(sorted({r.label for r in results}))}
-    figure, axes = pictures.panels(len(cases), 1, size=3.4, extra=7)
-    for case, (panel,) in zip(cases, axes, strict=True):
-        shown = sorted((r for r in results if _case(r) == case), key=lambda r: r.count)
-        counts = [result.count for result in shown]
+    cases = defaultdict(list)
+    for row in sorted(summary.rows, key=lambda row: row.first.count):
+        cases[_case(row.first)].append(row)
+    colours = {
+        label: f"C{n}" for n, label in enumerate(sorted(set(map(summary.name, summary.rows))))
+    }
+    columns = math.ceil(len(cases) / 6)
+    figure, axes = pictures.panels(math.ceil(len(cases) / columns), columns, size=3.4, extra=7)
+    for panel in axes.flat[len(cases) :]:
+        panel.set_axis_off()
+    for (case, shown), panel in zip(sorted(cases.items()), axes.flat, strict=False):
+        counts = [row.first.count for row in shown]
         places = np.arange(len(shown)) + np.unique(counts, return_inverse=True)[1]
-        for place, result in zip(places, shown, strict=True):
-            mean, std = result.scores["rel_l2_mean"], result.scores["rel_l2_std"]
-            hatch = "///" if result.size == "REDUCED" else None
-            panel.bar(place, mean, yerr=std, color=colours[result.label], hatch=hatch, ecolor="0.3")
-            if result.paper:
-                panel.plot(place, result.paper[0], "D", color="black", markeredgecolor="white")
+        for place, row in zip(places, shown, strict=True):
+            style = {"color": colours[summary.name(row)], "ecolor": "0.3"}
+            hatch = "///" if row.first.size == "REDUCED" else None
+            spread = row.spread("rel_l2", summary.has_seeds)
+            panel.bar(place, row.mean("rel_l2"), yerr=spread, hatch=hatch, **style)
+            if row.first.paper:
+                panel.plot(place, row.first.paper[0], "D", color="black", markeredgecolor="white")
         centres = {count: places[np.equal(counts, count)].mean() for count in counts}
         panel.set_xticks(list(centres.values()), list(centres))
-        panel.set(xlabel="frequencies", ylabel="relative L2 error", title=_text(case))
+        panel.set(xlabel="frequencies", ylabel="relative L2 error")
+        panel.set_title(plain_text(case), fontsize=10 if columns == 1 else 7)
     legend: list[Any] = [
-        Patch(color=colour, label=_text(label)) for label, colour in colours.items()
+        Patch(color=colour, label=plain_text(label)) for label, colour in colours.items()
     ]
-    if any(result.size == "REDUCED" for result in results):
+    if any(row.first.size == "REDUCED" for row in summary.rows):
         legend.append(Patch(facecolor="w", edgecolor="k", hatch="///", label="reduced size"))
-    if any(result.paper for result in results):
+    if any(row.first.paper for row in summary.rows):
         legend.append(Line2D([], [], marker="D", color="k", ls="", label="the paper, at full size"))
-    figure.legend(handles=legend, loc="outside right upper")
+    over = "seeds" if summary.has_seeds else "samples"
+    figure.legend(handles=legend, loc="outside right upper", title=f"mean ± SD over {over}")
     pictures.save(figure, path)
 
 
-def error_against_seconds(results: list[Result], path: Path) -> None:
+def error_against_seconds(summary: Summary, path: Path) -> None:
+    points = defaultdict(list)
+    for row in summary.rows:
+        first, label = row.first, f"{summary.name(row)}, {row.first.count} freq."
+        if len(summary.rows) <= _LONGEST_LEGEND:
+            label += f", {_case(first)}"
+        if first.size == "REDUCED":
+            size = first.metrics["dataset"]["grid_size"]
+            label += f" (reduced: {first.scores['num_samples']} at {size}²)"
+        seconds = np.mean(
+            [run.scores["seconds_per_sample"] * run.scores["cores"] for run in row.runs]
+        )
+        points[label].append((seconds, row.mean("rel_l2")))
     figure, ((panel,),) = pictures.panels(1, 1, size=4.5, extra=5)
-    for index, result in enumerate(results):
-        scores, label = result.scores, f"{result.label}, {result.count} freq., {_case(result)}"
-        if result.size == "REDUCED":
-            label += (
-                f" (reduced: {scores['num_samples']} at {result.metrics['dataset']['grid_size']}²)"
-            )
-        point = scores["seconds_per_sample"] * scores["cores"], scores["rel_l2_mean"]
-        panel.loglog(*point, "os^Dv"[index // 10 % 5], markersize=8, label=_text(label))
-    panel.set(xlabel="seconds a sample, times the cores used", ylabel="relative L2 error")
+    for index, (label, pairs) in enumerate(points.items()):
+        marker = "os^Dv"[index // 10 % 5]
+        panel.loglog(*np.transpose(pairs), marker, markersize=8, label=plain_text(label))
+    panel.set(xlabel="core-seconds per sample", ylabel="relative L2 error")
     panel.grid(which="both", alpha=0.25)
     figure.legend(loc="outside right upper", fontsize=7)
     pictures.save(figure, path)
 
 
-def side_by_side(results: list[Result], path: Path) -> None:
-    """Up to eight runs' predictions, each above its error: the largest set on the same samples."""
-    groups: dict[bytes, list[tuple[Result, dict[str, np.ndarray]]]] = defaultdict(list)
-    for result in results:
-        if (stored := result.folder / "predictions.npz").exists():
+def side_by_side(summary: Summary, path: Path) -> None:
+    """Up to eight rows' predictions above their errors: the largest set on the same samples.
+
+    Each row shows its lowest seed, whatever that scored.
+    """
+    groups: dict[bytes, list[tuple[Configuration, dict[str, np.ndarray]]]] = defaultdict(list)
+    for row in summary.rows:
+        if (stored := row.first.folder / "predictions.npz").exists():
             with np.load(stored) as file:
-                groups[file["truth"].tobytes()].append((result, dict(file)))
+                groups[file["truth"].tobytes()].append((row, dict(file)))
     if not groups:
         return
     group = max(groups.values(), key=len)
-    group.sort(key=lambda pair: pair[0].scores["rel_l2_mean"])
+    group.sort(key=lambda pair: pair[0].mean("rel_l2"))
     group, truth = group[7::-1], group[0][1]["truth"][:2]
     figure, axes = pictures.panels(2 * len(truth), 1 + len(group), size=2.1, extra=1)
     for index, (q, above, below) in enumerate(zip(truth, axes[::2], axes[1::2], strict=True)):
         errors = [arrays["estimate"][index] - q for _, arrays in group]
-        limit, scale = np.quantile(np.abs(errors), 0.999), {"vmin": q.min(), "vmax": q.max()}
-        figure.colorbar(pictures.show(above[0], q, "truth", **scale), ax=above, label="q")
+        limit = np.quantile(np.abs(errors), 0.999)
+        scale = {"vmin": q.real.min(), "vmax": q.real.max()}
+        figure.colorbar(pictures.show(above[0], q.real, "truth", **scale), ax=above, label="q")
         below[0].set_axis_off()
-        for column, ((result, _), error) in enumerate(zip(group, errors, strict=True), 1):
-            name = f"{result.label}\n{result.count} freq., noise {result.metrics['noise']:g}"
-            pictures.show(above[column], q + error, _text(name), **scale)
+        for column, ((row, _), error) in enumerate(zip(group, errors, strict=True), 1):
+            name = f"{summary.name(row)}, {row.first.count} freq., noise {row.first.noise}"
+            name += f", seed {row.first.settings.seed}" * summary.has_seeds
+            name = plain_text(textwrap.fill(name, 28)) if index == 0 else ""
+            pictures.show(above[column], (q + error).real, name, **scale)
             title = f"error {np.linalg.norm(error) / (np.linalg.norm(q) + 1e-30):.3f}"
             shown = pictures.show(
-                below[column], error, title, cmap="RdBu_r", vmin=-limit, vmax=limit
+                below[column], error.real, title, cmap="RdBu_r", vmin=-limit, vmax=limit
             )
         figure.colorbar(shown, ax=below, label="estimate − truth")
     pictures.save(figure, path)

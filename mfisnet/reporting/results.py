@@ -1,12 +1,12 @@
-"""Finished runs as rows of a table, one for each row of the paper's."""
+"""Finished runs, and the row of the paper's tables that each stands for, if any."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import json
 import logging
 import zlib
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ import yaml
 from data_gen import InputError, Settings
 
 from . import paper
+from .settings import RunSettings
+from .tables import text
 
 log = logging.getLogger(__name__)
 _FREE = ("fingerprint", "seed", "grid_size", "solver", "accuracy", "tolerance", "kernel", "full")
@@ -26,8 +28,10 @@ _FREE = ("fingerprint", "seed", "grid_size", "solver", "accuracy", "tolerance", 
 class Result:
     folder: Path
     metrics: dict[str, Any]
-    rivals: int = 1
-    """How many runs it was chosen from."""
+
+    @functools.cached_property
+    def settings(self) -> RunSettings:
+        return RunSettings.read(self.folder, self.metrics)
 
     @property
     def scores(self) -> dict[str, Any]:
@@ -47,6 +51,12 @@ class Result:
         return len(self.metrics["nu"])
 
     @property
+    def noise(self) -> str:
+        """The level, after the kind unless that is the paper's."""
+        kind, level = (self.settings.values[f"noise.{key}"] for key in ("kind", "level"))
+        return text(level) if kind == "gaussian" else f"{text(kind)} {text(level)}"
+
+    @property
     def label(self) -> str:
         schedule = self.training.get("schedule", "")
         usual = self.metrics["method"] != "refinement" or schedule in ("", "blockwise")
@@ -54,17 +64,31 @@ class Result:
         continued = ", from trained weights" * bool(self.training.get("start_from"))
         name = self.metrics["method"] + ("" if usual else f", {schedule}")
         name += ", averaged with its mirror" * self.training.get("average_mirror", False)
-        return name + stopped + continued + "".join(f", {text}" for text in self.departures)
+        if (loss := self.settings.values.get("loss", "mse")) != "mse":
+            name += f", loss {text(loss)}"
+        return ", ".join([name + stopped + continued, *self.departures])
 
     @property
     def departures(self) -> list[str]:
         """Why the run cannot stand for the row that its method and its noise suggest."""
-        training, noise = self.training, self.metrics["noise"]
+        training, values = self.training, self.settings.values
+        kind, level = values["noise.kind"], values["noise.level"]
         found = []
-        if noise and training.get("clean_share"):
-            found.append(f"{training['clean_share']:.0%} of training clean")
-        if training.get("noise") not in (None, noise):
-            found.append(f"trained at noise {training['noise']:g}")
+        if values.get("model.block", "fynet") not in ("fynet", None):
+            found.append(f"block {values['model.block']}")
+        elif training.get("own_code") or values.get("model._target_"):
+            found.append("own class")
+        if level and kind != "gaussian":
+            found.append(f"{text(kind)} noise")
+        if level and (
+            share := training.get("clean_share", values.get("trained.noise.clean_share"))
+        ):
+            found.append(f"{share:.0%} of training clean")
+        trained = values.get("trained.noise.level", training.get("noise"))
+        if trained not in (None, level):
+            found.append(f"trained at noise {text(trained)}")
+        if trained and (other := values.get("trained.noise.kind", kind)) != kind:
+            found.append(f"trained with {text(other)} noise")
         if training.get("finished") is False:
             found.append("cut short")
         return found
@@ -103,17 +127,19 @@ class Result:
 
     @property
     def paper(self) -> paper.Figure | None:
-        if self.departures or not self.on_papers_data:
+        level = self.settings.values["noise.level"]
+        if self.departures or not self.on_papers_data or not isinstance(level, int | float):
             return None
         metrics, training = self.metrics, self.training
         schedule, early = training.get("schedule", ""), training.get("early_stopping", False)
-        return paper.error(metrics["method"], schedule, early, self.count, metrics["noise"])
+        return paper.error(metrics["method"], schedule, early, self.count, level)
 
     @property
     def size(self) -> str:
         return "full" if self.is_full_size else "REDUCED" if self.on_papers_data else "other data"
 
-    def row(self, root: Path) -> dict[str, Any]:
+    def row(self, root: Path, chosen_from: int = 1) -> dict[str, Any]:
+        """Of results.csv, where the deviation is over samples."""
         metrics, training, scores = self.metrics, self.training, self.scores
         dataset, (mean, std) = metrics["dataset"], self.paper or (None, None)
         row = metrics["method"], training.get("schedule", ""), self.count
@@ -139,17 +165,9 @@ class Result:
             "paper_seconds_per_sample": seconds[1],
             "dataset": self.dataset,
             "solver": dataset.get("solver"),
-            "chosen_from": self.rivals,
+            "chosen_from": chosen_from,
             "run": str(self.folder.relative_to(root)),
         }
-
-
-def _recall_clean_share(result: Result) -> None:
-    """The first release recorded it in the config alone."""
-    config = result.folder / "config.yaml"
-    if result.training and "clean_share" not in result.training and config.is_file():
-        noise = yaml.safe_load(config.read_text(encoding="utf-8")).get("noise", {})
-        result.training["clean_share"] = noise.get("clean_share", 0)
 
 
 def read_results(root: Path) -> list[Result]:
@@ -157,7 +175,6 @@ def read_results(root: Path) -> list[Result]:
     for path in sorted(root.rglob("metrics.json")):
         try:
             result = Result(path.parent, json.loads(path.read_text()))
-            _recall_clean_share(result)
             result.row(root)
         except (ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError) as error:
             log.warning("Left out %s, which is damaged or not from mfisnet: %r", path, error)
@@ -171,29 +188,10 @@ def read_results(root: Path) -> list[Result]:
     return results
 
 
-def choose(results: list[Result]) -> list[Result]:
-    """Of the trainings for one row on one dataset, keep that with the lowest validation error."""
-    groups = defaultdict(list)
-    for result in results:
-        metrics, training = result.metrics, result.training
-        task = [metrics["nu"], metrics["noise"], result.dataset]
-        task += [training.get("num_samples"), training.get("recipe")]
-        groups[repr([result.label, *task]) if result.is_training else result.folder].append(result)
-    chosen = []
-    for rivals in groups.values():
-        if len(rivals) > 1:
-            rivals.sort(key=lambda result: result.metrics["val"]["rel_l2_mean"])
-        chosen.append(Result(rivals[0].folder, rivals[0].metrics, len(rivals)))
-    return sorted(
-        chosen,
-        key=lambda r: (
-            not r.is_full_size,
-            "" if r.on_papers_data else r.dataset,
-            r.metrics["noise"],
-            r.count,
-            r.label,
-        ),
-    )
+def table_order(result: Result) -> tuple[Any, ...]:
+    """As in the paper's tables."""
+    dataset = "" if result.on_papers_data else result.dataset
+    return not result.is_full_size, dataset, result.noise, result.count, result.label
 
 
 def candidates(results: list[Result], root: Path) -> list[dict[str, Any]]:

@@ -11,6 +11,17 @@ _MARKUP = re.compile(r"[\\|\[\]*`~$]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.
 """What Markdown would act on. An underscore within a word is plain."""
 
 
+def text(value: Any) -> str:
+    """A setting as it would be typed."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(text, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
 def escaped(text: str) -> str:
     """``text`` as one cell of a Markdown table."""
     text = _MARKUP.sub(r"\\\g<0>", " ".join(text.splitlines()))
@@ -48,6 +59,11 @@ def to_markdown(rows: list[dict[str, Any]]) -> str:
                 cells[key] = "" if value is None else escaped(str(value))
         table.append(cells)
     keys = [key for key in table[0] if any(cells[key] for cells in table)]
-    lines = [[key.replace("_", " ") for key in keys], ["---"] * len(keys)]
-    lines += [[cells[key] for key in keys] for cells in table]
+    header = [key.replace("_", " ") for key in keys]
+    return markdown_table(header, [[cells[key] for key in keys] for cells in table])
+
+
+def markdown_table(header: list[str], body: list[list[str]]) -> str:
+    """The cells are Markdown already."""
+    lines = [header, ["---"] * len(header), *body]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
