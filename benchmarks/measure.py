@@ -31,6 +31,12 @@ def core_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return seconds(work, repeats, time.thread_time)
 
 
+def least_core_seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each, taken in turn so that a change in the load meets all alike."""
+    times = [[core_seconds(work, 1) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def child_seconds() -> float:
     """The CPU time of all the commands that have ended so far; 0 on Windows."""
     return os.times().children_user + os.times().children_system

@@ -117,7 +117,7 @@ for _name in ("add", "sub", "mul", "truediv", "pow", "matmul"):
     setattr(Device, f"__{_name}__", _lift(_function, "cublas" if _name == "matmul" else "nvrtc"))
     setattr(Device, f"__r{_name}__", _lift(lambda a, b, function=_function: function(b, a)))
     setattr(Device, f"__i{_name}__", _lift(getattr(operator, f"i{_name}")))
-for _name in ("getitem", "abs", "gt"):
+for _name in ("getitem", "abs", "gt", "neg"):
     setattr(Device, f"__{_name}__", _lift(getattr(operator, _name)))
 
 
@@ -188,7 +188,8 @@ def modules(devices=1, missing=(), memory=2**34):
     runtime = SimpleNamespace(getDeviceCount=count, memGetInfo=lambda: (memory, memory))
     cupy = _namespace(
         np,
-        "zeros empty empty_like eye stack concatenate ascontiguousarray add multiply matmul einsum",
+        "zeros empty empty_like eye stack concatenate ascontiguousarray add multiply matmul einsum "
+        "subtract exp log",
         take=_lift(_take),
         asarray=_asarray,
         asnumpy=Device.get,

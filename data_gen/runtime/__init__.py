@@ -6,7 +6,7 @@
 from .errors import ConvergenceError, DamagedFile, InputError
 from .files import atomic_path, open_hdf5, remove_abandoned, write_bytes, write_hdf5, write_json
 from .memory import memory_limit, require_memory
-from .workers import end_with_parent, one_thread, parallel_map, worker_count
+from .workers import end_with_parent, one_thread, parallel_map, thread_map, worker_count
 
 __all__ = [
     "ConvergenceError",
@@ -20,6 +20,7 @@ __all__ = [
     "parallel_map",
     "remove_abandoned",
     "require_memory",
+    "thread_map",
     "worker_count",
     "write_bytes",
     "write_hdf5",

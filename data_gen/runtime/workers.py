@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import joblib
@@ -25,9 +26,42 @@ def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+class _OneThread(contextlib.AbstractContextManager):
+    """BLAS has one setting for the whole process, so the last thread to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._depth = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
+def one_thread() -> contextlib.AbstractContextManager[Any]:
     """Keep BLAS on one thread, which also makes results independent of the number of cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _ONE_THREAD
+
+
+def thread_map(
+    function: Callable[[Any], Result], items: Iterable[Any], threads: int
+) -> list[Result]:
+    """``function(item)`` for each item, in order, on up to ``threads`` threads of this process."""
+    items = list(items)
+    if threads <= 1 or len(items) <= 1:
+        return [function(item) for item in items]
+    with one_thread(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))
 
 
 def worker_count(workers: int | None) -> int:

@@ -15,6 +15,7 @@ import scipy.linalg
 import scipy.sparse
 
 from ..runtime.errors import InputError
+from . import blas
 
 log = logging.getLogger(__name__)
 
@@ -76,34 +77,36 @@ class _Host(Backend):
         # P·rowsᵀ = [L₁; L₂] U gives the basis [I; L₂L₁⁻¹]. L itself is cheaper, but it leaves the
         # fast solutions mixed into the slow ones, and rounds up to a thousand times worse.
         count = rows.shape[1]
-        getrf, laswp, trsm = (_routine(name, rows.dtype) for name in ("getrf", "laswp", "trsm"))
+        getrf, laswp = _factoring(rows.dtype)
         mixing = np.empty((len(rows), count, count), rows.dtype).swapaxes(1, 2)
         for index, matrix in enumerate(rows):
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
+            blas.solve_triangular(factors[:count], factors[count:], "LNU")
             mixing[index] = factors[:count]
-            factors[count:] = trsm(1, mixing[index], factors[count:], side=1, lower=True, diag=True)
             factors[:count] = 0
             np.einsum("ii->i", factors[:count])[:] = 1
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
         return mixing, rows
 
     def unmix(self, mixing: Array, columns: Array) -> Array:
-        trsm = _routine("trsm", mixing.dtype)
-        rows = trsm(1, mixing, columns.T, side=1, lower=True, trans_a=1, diag=True)
-        return trsm(1, mixing, rows, side=1, trans_a=1, overwrite_b=True).T
+        rows = columns.T.astype(mixing.dtype, order="F")
+        blas.solve_triangular(mixing, rows, "LTU")
+        blas.solve_triangular(mixing, rows, "UTN")
+        return rows.T
 
     def annihilator(self, columns: Array) -> Array:
         size, count = columns.shape[1:]
-        getrf, laswp, trsm = (_routine(name, columns.dtype) for name in ("getrf", "laswp", "trsm"))
+        getrf, laswp = _factoring(columns.dtype)
         rows = np.empty((len(columns), size - count, size), columns.dtype)
         for index, matrix in enumerate(columns):  # P·matrix = [L₁; L₂] U gives [−L₂L₁⁻¹, I] P
             factors, pivots, _ = getrf(matrix)
-            head = trsm(-1, factors[:count], factors[count:], side=1, lower=True, diag=True)
-            rows[index] = laswp(np.hstack([head, np.eye(size - count)]).T, pivots, inc=-1).T
+            blas.solve_triangular(factors[:count], factors[count:], "LNU")
+            unpivoted = np.hstack([-factors[count:], np.eye(size - count)])
+            rows[index] = laswp(unpivoted.T, pivots, inc=-1).T
         return rows
 
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
-        syrk, size = _routine("syrk", tall.dtype), tall.shape[1]
+        size = tall.shape[1]
         upper, step = np.zeros((size, size), tall.dtype, order="F"), max(_BLOCK // size, size)
         if np.iscomplexobj(weights):
             parts, roots = [(1, np.arange(len(tall)))], np.sqrt(weights)
@@ -115,27 +118,25 @@ class _Host(Backend):
                 chosen = points[start : start + step]
                 block = tall.take(chosen, axis=0)
                 block *= roots[chosen, None]
-                upper = syrk(sign, block.T, beta=1, c=upper, overwrite_c=True)
-        return np.where(_lower_triangle(size), upper.T, upper)
+                blas.add_gram(upper, block.T, sign)
+        return np.where(np.tri(size, dtype=bool), upper.T, upper)
 
     def quadratic_forms(self, tall: Array, matrix: Array) -> Array:
-        trmm, size = _routine("trmm", tall.dtype), tall.shape[1]
-        folded, step = np.asfortranarray(matrix + matrix.T), max(_BLOCK // size, size)
+        size = tall.shape[1]
+        folded, step = (matrix + matrix.T).astype(tall.dtype, order="F"), max(_BLOCK // size, size)
         np.einsum("ii->i", folded)[:] /= 2
-        blocks = (tall[start : start + step] for start in range(0, len(tall), step))
-        return np.concatenate([np.einsum("pm,pm->p", trmm(1, folded, b.T).T, b) for b in blocks])
+        forms = np.empty(len(tall), tall.dtype)
+        for start in range(0, len(tall), step):
+            block = tall[start : start + step]
+            product = block.copy()
+            blas.multiply_triangular(folded, product.T)
+            np.einsum("pm,pm->p", product, block, out=forms[start : start + step])
+        return forms
 
 
 @functools.cache
-def _routine(name: str, dtype: np.dtype) -> Any:
-    lapack = name in ("getrf", "laswp")
-    find = scipy.linalg.get_lapack_funcs if lapack else scipy.linalg.get_blas_funcs
-    return find(name, dtype=dtype)
-
-
-@functools.lru_cache(maxsize=8)
-def _lower_triangle(size: int) -> np.ndarray:
-    return np.tri(size, dtype=bool)
+def _factoring(dtype: np.dtype) -> list[Any]:
+    return scipy.linalg.get_lapack_funcs(("getrf", "laswp"), dtype=dtype)
 
 
 NUMPY = _Host("numpy", np, scipy.linalg, scipy.sparse, scipy.fft)

@@ -18,17 +18,17 @@ from .plan import check_contrast, support_radius
 
 _UNDERFLOW = 600
 """Nepers of attenuation that double precision still holds, with room for the other factors."""
+_DENSITY_RATIO = 100
+"""A flat wall of this density already reflects 98 % of a wave's amplitude."""
+_BACKGROUND = 20
+"""A density that is everywhere this far from 1 was given in some unit."""
 
 
 def check_problem(
     potential: ArrayLike, wavenumber: complex, geometry: Geometry | None, single: bool = False
 ) -> tuple[np.ndarray, complex, Geometry]:
     """Return q (..., y, x) on the host, the wavenumber in radians a side, and the geometry."""
-    if hasattr(potential, "__cuda_array_interface__") and hasattr(potential, "get"):
-        potential = potential.get()
-    q = np.asarray(potential)
-    if q.dtype.kind not in "cfiub":
-        raise InputError(f"The potential must be real or complex numbers; found {q.dtype}.")
+    q = _on_host(potential, "potential")
     if q.ndim < 2 or (single and q.ndim > 2) or q.shape[-1] != q.shape[-2]:
         axes = "(y, x)" if single else "(..., y, x)"
         raise InputError(f"The potential must be square, {axes}; found shape {q.shape}.")
@@ -43,18 +43,59 @@ def check_problem(
             f"With wavenumber={wavenumber:g}, waves fade by e^(−{nepers:.0f}) on their way, beyond "
             "floating point. Pass a Geometry with nearer sensors; the default is 100 sides away."
         )
+    _require_clearance(q, geometry, "potential")
+    return q, k, geometry
+
+
+def with_density(q: np.ndarray, density: ArrayLike, geometry: Geometry) -> np.ndarray:
+    """Checked potentials (..., y, x) and their densities, stacked as (..., 2, y, x)."""
+    rho = _on_host(density, "density")
+    if rho.shape not in (q.shape, q.shape[-2:]):
+        raise InputError(
+            f"density has shape {rho.shape}; expected the potential's, {q.shape}, or one (y, x)."
+        )
+    if count := np.sum(~np.isfinite(rho) | ((rho.real <= 0) & (rho.imag == 0))):
+        raise InputError(
+            f"density has {count} values that are not positive and finite. It is relative to the "
+            "background's, so 1 outside the object; TE waves take density=1 + q."
+        )
+    if np.abs(rho - 1).min(initial=np.inf) > _BACKGROUND and rho.size:
+        raise InputError(
+            f"density is nowhere near 1; its corner holds {rho.flat[0]:g}. Divide it by the "
+            "background's density."
+        )
+    if np.abs(np.log(np.abs(rho))).max(initial=0) > math.log(_DENSITY_RATIO):
+        raise InputError(
+            f"density runs from {np.abs(rho).min():.3g} to {np.abs(rho).max():.3g}, and the solver "
+            f"holds 1/{_DENSITY_RATIO} to {_DENSITY_RATIO}. Clip it: beyond that a body is as "
+            "good as soft or rigid."
+        )
+    _require_clearance(rho != 1, geometry, "density")
+    return np.stack(np.broadcast_arrays(q, rho), axis=-3)
+
+
+def _on_host(values: ArrayLike, name: str) -> np.ndarray:
+    """In single or double precision."""
+    if hasattr(values, "__cuda_array_interface__") and hasattr(values, "get"):
+        values = values.get()
+    array = np.asarray(values)
+    if array.dtype.kind not in "cfiub":
+        raise InputError(f"The {name} must be real or complex numbers; found {array.dtype}.")
+    if array.dtype.char in "fdFD":
+        return array
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def _require_clearance(images: np.ndarray, geometry: Geometry, name: str) -> None:
+    """Refuse sensors that stand within the radius of the nonzero pixels of (..., y, x)."""
     if geometry.clearance < 1:
-        reach = support_radius(np.asarray(q.reshape(-1, size, size).any(axis=0)))
+        size = images.shape[-1]
+        reach = support_radius(np.asarray(images.reshape(-1, size, size).any(axis=0)))
         if reach + 1 / size >= geometry.clearance:
             raise InputError(
                 f"A sensor at radius {geometry.clearance * geometry.side:g} is not outside the "
-                f"potential, which reaches radius {reach * geometry.side:g}."
+                f"{name}, which reaches radius {reach * geometry.side:g}."
             )
-    return (
-        q if q.dtype.char in "fdFD" else q.astype(complex if q.dtype.kind == "c" else float),
-        k,
-        geometry,
-    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -110,6 +151,11 @@ def check_accuracy(accuracy: float) -> None:
 def check_cap(cap: float | None) -> None:
     if cap is not None and not (isinstance(cap, numbers.Real) and cap > 0):
         raise InputError(f"contrast_cap must be a positive number, or None; found {cap!r}.")
+
+
+def check_threads(threads: int) -> None:
+    if not isinstance(threads, numbers.Integral) or threads < 1:
+        raise InputError(f"threads must be a positive integer; found {threads!r}.")
 
 
 def require_solver_memory(size: int, k: complex, peak: float, workers: int = 1) -> None:

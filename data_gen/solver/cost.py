@@ -15,16 +15,12 @@ import numpy as np
 
 from ..runtime.workers import one_thread
 from .checks import check_accuracy, check_cap, check_grid, check_wavenumber
-from .derivative import (
-    change_bandwidth,
-    derivative_radius,
-    field_bytes,
-    field_precision,
-    quadrature_rule,
-)
+from .density import FIELDS
+from .derivative import derivative_radius, field_bytes, field_precision
 from .geometry import Geometry
-from .plan import DEFAULT_ACCURACY, Medium, Plan, make_plan, precision_for
+from .plan import DEFAULT_ACCURACY, POTENTIAL_WEIGHT, Medium, Plan, make_plan, precision_for
 from .products import Form, form_for
+from .quadrature import change_bandwidth, on_march, quadrature_rule
 from .radial import kept_rings
 from .sampling import KNOTS_PER_CYCLE, highest_frequency
 from .sensors import receiver_cost
@@ -43,6 +39,8 @@ _TAPS = 16
 """Spline coefficients that one point on a ring reads."""
 _BUILDING = 5e4
 """Working those out for one point."""
+_DENSITY = 2.2
+"""A march with a density, over one without."""
 _FILL = 0.7
 """The root mean square of q in its disc, over its peak, that the precision is guessed from."""
 
@@ -78,11 +76,13 @@ def estimate_cost(
     accuracy: float = DEFAULT_ACCURACY,
     exact: bool = True,
     lossy: bool = False,
+    density: bool = False,
     contrast_cap: float | None = None,
 ) -> Cost:
     """The cost of a :class:`Linearization` with these arguments, without solving anything.
 
-    ``contrast`` is the largest |q| expected, and ``lossy`` says whether q is complex.
+    ``contrast`` is the largest |q| expected, ``lossy`` says whether the medium is complex, and
+    ``density`` whether it has one, which is taken to vary about as much as q.
     """
     check_grid(grid_size)
     check_accuracy(accuracy)
@@ -91,6 +91,8 @@ def estimate_cost(
     k = check_wavenumber(wavenumber, grid_size, geometry.side)
     reach = derivative_radius(radius, geometry, grid_size)
     medium = Medium.of(np.array([contrast], complex if lossy else float), k, reach, contrast_cap)
+    if density:
+        medium = medium.with_density(math.log1p(abs(contrast)), 1 / (1 + POTENTIAL_WEIGHT))
     strength = abs(k) * abs(contrast) * _FILL * math.sqrt(math.pi) * reach
     marching = "float64" if exact else precision_for(strength, accuracy)
     plan = make_plan(grid_size, k, medium, accuracy, geometry.clearance, marching, not exact)
@@ -104,12 +106,15 @@ def estimate_cost(
     sizes = np.array([2.0 * s.order + 1 for s in plan.segments])
     rings = np.array([s.stop - s.start for s in plan.segments])
     chosen = np.array([len(kept_rings(s, stride)) for s in plan.segments])
+    chosen *= FIELDS if density else 1
     samples, points = rings @ [s.angles for s in plan.segments], chosen @ angles
     listening, building, table_bytes = receiver_cost(geometry, k, kept)
     measuring = 8 * sources * kept * kept + _ELEMENT * 4 * sources * receivers + listening
 
     march = products * (2 * rings + 2 * _FACTORING) @ sizes**3
     march += parts * _ELEMENT * (4 * rings + 10) @ sizes**2
+    if density:
+        march, samples = _DENSITY * march, 3 * samples
     match = 2 * kept**2 * (8 * _FACTORING * kept + 4 * products * sizes[-1])
     solve = wide * (march + parts * _sampling(plan, plan.bandwidth, samples)) + match
     solve += 2 * measuring + _CALL * (6 * rings.sum() + 80 * len(rings) + 300)
@@ -132,10 +137,12 @@ def estimate_cost(
     product += (
         narrow
         * parts
-        * _sampling(plan, plan.bandwidth if exact else change_bandwidth(plan), points)
+        * _sampling(
+            plan, plan.bandwidth if on_march(plan, exact) else change_bandwidth(plan), points
+        )
     )
 
-    sampled = samples + (0 if exact else points)
+    sampled = samples + (0 if on_march(plan, exact) else points)
     setup = _BUILDING * sampled + building + _CALL * 10 * sizes.sum()
     memory = float(field_bytes(plan, exact, precision, sources))
     memory += 16 * (4 * sizes[-1] ** 2 + sources * receivers + grid_size**2)

@@ -49,11 +49,11 @@ def to_mh(d_rs: np.ndarray) -> np.ndarray:
     """(..., source, receiver) -> (..., m, h), for a multiple of four angles."""
     size = d_rs.shape[-1]
     flat = d_rs.reshape(*d_rs.shape[:-2], -1)
-    return np.take(flat, _mh_index(size), axis=-1) * d_rs.dtype.type(MH_SCALE)
+    return np.take(flat, mh_index(size), axis=-1) * d_rs.dtype.type(MH_SCALE)
 
 
 @functools.cache
-def _mh_index(size: int) -> np.ndarray:
+def mh_index(size: int) -> np.ndarray:
     m, h = np.arange(size)[:, None], np.arange(size // 2) - size // 4
     return (m + h) % size * size + (m - h) % size
 
@@ -95,7 +95,7 @@ def spline_matrix(
 
 
 @functools.lru_cache(maxsize=8)
-def _prefilter(size: int) -> np.ndarray:
+def prefilter(size: int) -> np.ndarray:
     """Samples -> coefficients of the periodic cubic spline through them."""
     matrix = scipy.ndimage.spline_filter1d(np.eye(size), axis=0, mode="grid-wrap")
     return np.where(np.abs(matrix) < 1e-9, 0, matrix).astype(np.float32)
@@ -103,20 +103,20 @@ def _prefilter(size: int) -> np.ndarray:
 
 def _resample(matrix: scipy.sparse.csr_matrix, images: np.ndarray, *shape: int) -> np.ndarray:
     rows, columns = images.shape[-2:]
-    coefficients = _prefilter(rows) @ images.astype(np.float32) @ _prefilter(columns)
+    coefficients = prefilter(rows) @ images.astype(np.float32) @ prefilter(columns)
     values = [matrix @ image for image in coefficients.reshape(-1, rows * columns)]
     return np.stack(values).reshape(*images.shape[:-2], *shape)
 
 
 @functools.lru_cache(maxsize=4)
-def _polar_matrix(size: int) -> scipy.sparse.csr_matrix:
+def polar_matrix(size: int) -> scipy.sparse.csr_matrix:
     points = (np.exp(1j * angle_axis(size))[:, None] * radius_axis(size)).ravel()
     rows, columns = (points.imag + 0.5) * size, (points.real + 0.5) * size
     return spline_matrix(rows, columns, (size, size)).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=4)
-def _cartesian_matrix(size: int) -> scipy.sparse.csr_matrix:
+def cartesian_matrix(size: int) -> scipy.sparse.csr_matrix:
     axis = pixel_axis(size)
     points = (axis + 1j * axis[:, None]).ravel()
     matrix = spline_matrix(np.angle(points) * size / (2 * np.pi), abs(points) * size, (size, size))
@@ -127,7 +127,7 @@ def _cartesian_matrix(size: int) -> scipy.sparse.csr_matrix:
 def to_polar(q_cart: np.ndarray) -> np.ndarray:
     """(..., y, x) -> (..., θ, ρ), by bicubic splines."""
     size = q_cart.shape[-1]
-    return _resample(_polar_matrix(size), q_cart, size, size // 2)
+    return _resample(polar_matrix(size), q_cart, size, size // 2)
 
 
 def to_cartesian(q_polar: np.ndarray) -> np.ndarray:
@@ -136,4 +136,4 @@ def to_cartesian(q_polar: np.ndarray) -> np.ndarray:
     # Whole diameters, in FFT order, so that the spline is smooth across the origin.
     opposite = np.roll(q_polar, size // 2, axis=-2)[..., :0:-1]
     diameters = np.concatenate([q_polar, q_polar[..., -1:], opposite], axis=-1)
-    return _resample(_cartesian_matrix(size), diameters, size, size)
+    return _resample(cartesian_matrix(size), diameters, size, size)

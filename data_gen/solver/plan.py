@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -121,6 +121,21 @@ rounding error is then still below 1e-3."""
 FINEST_SINGLE = 1e-3
 """The best accuracy that single precision is trusted with."""
 
+DENSITY_STEP, LEAST_SHARE = 0.4, 1 / 16
+"""Plans round |ln ρ| up in these steps, and the density's share up to this, or a power of two."""
+DENSITY_ERROR = 0.03
+"""The wave that a smooth density scatters errs by half this times |ln ρ| (κh)² + (κh)⁴, where κ is
+the wavenumber inside. That was fitted to Gaussians of widths 0.03 to 0.09, at ν = 0.5 to 16."""
+STATIC_ERROR = 10
+"""Even long waves err by this times (h ln ρ)² on those Gaussians. It levels off at |ln ρ| = 1."""
+POTENTIAL_WEIGHT = 8
+"""A potential scatters at least this much more than a smooth ln ρ of its size, wherever κh is large
+enough to matter: the density acts only through its curvature."""
+DENSITY_ORDERS = 24
+"""The fewest orders at the object's rim. Unlike q, a density shapes even a static field."""
+SINGLE_LOG_DENSITY = 2.5
+"""Beyond this |ln ρ|, the fluxes inside and outside differ too much for single precision."""
+
 _METAL = "A metal is an imaginary q, with contrast_cap=3."
 
 
@@ -138,7 +153,8 @@ class Segment:
 class Plan:
     """A discretisation. Lengths are in sides of the square; ring j has radius (j + 1) step.
 
-    ``precision`` names a real type. The march is complex if ``lossy``.
+    ``precision`` names a real type. The march is complex if ``lossy``, and carries a density
+    if ``has_density``.
     """
 
     grid_size: int
@@ -150,6 +166,7 @@ class Plan:
     kept_order: int
     precision: str
     lossy: bool
+    has_density: bool = False
 
     @property
     def radius(self) -> float:
@@ -175,6 +192,8 @@ class Medium:
         contrast: the largest |q|.
         decay: the fastest that a wave dies, in nepers a side.
         lossy: whether q or the wavenumber is complex.
+        log_density: the largest |ln ρ|, or 0 for a march without a density.
+        density_share: about how much of the scattered wave is due to the density.
     """
 
     radius: float
@@ -182,6 +201,8 @@ class Medium:
     contrast: float
     decay: float = 0.0
     lossy: bool = False
+    log_density: float = 0.0
+    density_share: float = 0.0
 
     @classmethod
     def of(cls, q: np.ndarray, wavenumber: complex, radius: float, cap: float | None) -> Medium:
@@ -203,9 +224,15 @@ class Medium:
             np.iscomplexobj(q) or isinstance(wavenumber, complex),
         )
 
+    def with_density(self, peak: float, share: float) -> Medium:
+        """Rounded up. ``peak`` is the largest |ln ρ|."""
+        share = 2.0 ** math.ceil(math.log2(max(share, LEAST_SHARE)))
+        peak = (peak // DENSITY_STEP + 1) * DENSITY_STEP
+        return replace(self, log_density=peak, density_share=share)
+
 
 def plan_for(
-    potential: np.ndarray,
+    medium: np.ndarray,
     wavenumber: complex,
     accuracy: float,
     clearance: float,
@@ -213,15 +240,19 @@ def plan_for(
     exact: bool | None = None,
     contrast_cap: float | None = None,
 ) -> Plan:
-    """Plan for one potential (y, x), rounding up so that similar potentials share a plan.
+    """Plan for one medium, rounding up so that similar media share a plan.
 
-    ``clearance`` is the nearest sensor's radius, and ``radius`` overrides that of the support.
-    ``exact`` is that of :class:`Linearization`, if the plan is for one.
+    ``medium`` is a potential (y, x), or a potential and a density (2, y, x). ``clearance`` is the
+    nearest sensor's radius, and ``radius`` overrides that of the support. ``exact`` is that of
+    :class:`Linearization`, if the plan is for one.
     """
+    potential, logarithm = (medium, None) if medium.ndim == 2 else (medium[0], np.log(medium[1]))
     size, cap = len(potential), contrast_cap or math.inf
     typical = float(np.linalg.norm(potential)) / size
     if radius is None:
         magnitude = np.abs(potential)
+        if logarithm is not None:
+            magnitude = np.maximum(magnitude, np.abs(logarithm))
         largest = float(magnitude.max())
         radius = support_radius(magnitude > min(largest, cap) * accuracy * NEGLIGIBLE)
         cycles = abs(wavenumber) * math.sqrt(1 + largest) / math.tau
@@ -229,9 +260,14 @@ def plan_for(
         if far and FRINGE_CYCLES <= cycles <= size / FRINGE_RESOLUTION:
             faint = FRINGE * min(typical, cap) * min(1, accuracy / DEFAULT_ACCURACY)
             radius = max(support_radius(magnitude > faint), radius - FRINGE_PIXELS / size)
-    precision = "float64" if exact else precision_for(abs(wavenumber) * typical, accuracy)
-    medium = Medium.of(potential, wavenumber, radius, contrast_cap)
-    return make_plan(size, wavenumber, medium, accuracy, clearance, precision, exact is False)
+    bounds = Medium.of(potential, wavenumber, radius, contrast_cap)
+    if logarithm is not None:
+        variation = float(np.linalg.norm(logarithm)) / size
+        share = variation / (variation + POTENTIAL_WEIGHT * typical) if variation else 0
+        bounds = bounds.with_density(float(np.abs(logarithm).max()), share)
+    double = exact or bounds.log_density > SINGLE_LOG_DENSITY
+    precision = "float64" if double else precision_for(abs(wavenumber) * typical, accuracy)
+    return make_plan(size, wavenumber, bounds, accuracy, clearance, precision, exact is False)
 
 
 def precision_for(strength: float, accuracy: float) -> str:
@@ -282,12 +318,16 @@ def make_plan(
         (RINGS_PER_DETAIL * top + 2 * cycles) * max(refine, COARSEST_RINGS),
         RINGS_PER_RADIAN * steepest * delay ** (1 / ORDER) * refine,
     )
+    if medium.log_density:
+        error = DENSITY_ERROR * medium.density_share / accuracy
+        density = max(density, interior * max(error * medium.log_density, error**0.5) ** 0.5)
+        density = max(density, min(medium.log_density, 1) * (STATIC_ERROR / accuracy) ** 0.5)
     if contrast > 2 * (1 + medium.peak) and density > MOST_DENSITY:
         raise InputError(
             f"A contrast of −{contrast:g} stops waves in a skin too thin for the radial solver. "
             f"Bring it nearer to 0 (data.contrast= for a dataset), or lower the frequency. {_METAL}"
         )
-    if skipping and k >= LARGE:
+    if skipping and k >= LARGE and not medium.log_density:
         needed = quadrature_density(interior)
         if density / (stride := quadrature_stride(density, needed)) > WASTE * needed:
             density = (stride + 1) * needed
@@ -299,6 +339,8 @@ def make_plan(
     outermost = min(radius + ringing, clearance)
     rings = max(math.ceil(outermost / step), LEAST_RINGS)
     margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**MARGIN_POWER
+    if medium.log_density:
+        margin = max(margin, DENSITY_ORDERS * refine**MARGIN_POWER - interior * radius)
 
     def order_at(ring: int) -> int:
         travelling = interior * min((ring + 1) * step, max(radius, LEAST_DEPTH))
@@ -311,6 +353,7 @@ def make_plan(
     def growth(start: int, stop: int) -> float:
         """By r^order and by the loss, as a share of what the precision allows."""
         rising = order_at(stop - 1) * math.log((stop + 1) / (start + 1))
+        rising *= math.cosh(medium.log_density / 2)  # the most that [ρ][1/ρ] can speed that up
         dying = min(medium.decay * step, GROWTH_PER_RING) * (stop - start)
         return math.hypot(rising, dying) / GROWTH[precision]
 
@@ -336,6 +379,7 @@ def make_plan(
         kept,
         precision,
         medium.lossy,
+        bool(medium.log_density),
     )
 
 

@@ -35,8 +35,12 @@ class Form(enum.Enum):
     BY_RING = enum.auto()
 
 
+def is_large(plan: Plan) -> bool:
+    return plan.kept_order >= RING_ORDER
+
+
 def suits_rings(plan: Plan) -> bool:
-    return plan.kept_order >= max(RING_ORDER, RING_SHARE * plan.segments[-1].order)
+    return is_large(plan) and plan.kept_order >= RING_SHARE * plan.segments[-1].order
 
 
 def form_for(plan: Plan, sources: int) -> Form:

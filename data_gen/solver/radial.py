@@ -11,17 +11,18 @@ by q. docs/solver.md has the derivation. Arrays hold one solution a row: (batch,
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .backend import Array, Backend
-from .geometry import Geometry
+from ..runtime.workers import thread_map
+from .backend import NUMPY, Array, Backend
 from .plan import Plan, Segment
 from .sampling import RingSampler
-from .sensors import Receivers, sensor_modes
 from .tables import SegmentTables, tabulate
+
+ROWS_PER_THREAD = 96
+"""With fewer solutions, a thread spends more time waiting for Python's lock than multiplying."""
 
 
 @dataclass
@@ -30,10 +31,8 @@ class History:
 
     stride: int = 1
     """Every so many rings are kept."""
-    values: Array = None
-    """q on the rings, (point,)."""
     fields: list[Array] = field(default_factory=list)
-    """Per segment, (kept ring, solution, mode)."""
+    """Per segment, (field × kept ring, solution, mode)."""
     rebasings: list[Array] = field(default_factory=list)
     """Per segment, the mixing that gives its solutions from those of the next."""
     combination: Array = None
@@ -48,41 +47,56 @@ def kept_rings(segment: Segment, stride: int) -> range:
 
 
 class RadialSolver:
-    """The tables of one plan on one backend."""
+    """The tables of one plan on one backend. Its media are potentials, (batch, y, x)."""
+
+    fields = 1
+    """How many arrays a ring leaves for the derivative."""
 
     def __init__(self, plan: Plan, backend: Backend) -> None:
         self.plan, self.backend = plan, backend
         self._tables, self._outside = tabulate(plan, backend)
         self.scale = self._outside.scale
+        self._kink = (plan.wavenumber * plan.step) ** 2 / 12
+        self.sampler = self._sampler_at(np.arange(1.0, plan.segments[-1].stop + 1)[None])
+
+    def _sampler_at(self, radii: np.ndarray) -> RingSampler:
+        """For ``radii`` (set, ring), in steps. Each ring has the angles of its segment."""
+        plan = self.plan
         angles = [s.angles for s in plan.segments for _ in range(s.start, s.stop)]
-        radii = [plan.step * (j + 1) for j in range(len(angles))]
-        self.sampler = RingSampler(
+        return RingSampler(
             plan.grid_size,
-            radii,
-            angles,
+            list(plan.step * radii.ravel()),
+            angles * len(radii),
             plan.bandwidth,
             plan.precision,
-            backend,
+            self.backend,
             plan.wavenumber.imag,
         )
 
     def damping(self, values: Array) -> Array:
         """q̃/q. With q̃ for q, the kink of the Green's function costs O(h⁴), not O(h²)."""
-        return 1 / (1 + (self.plan.wavenumber * self.plan.step) ** 2 / 12 * values)
+        return 1 / (1 + self._kink * values)
 
-    def scattering_matrix(self, potentials: Array, history: History | None = None) -> Array:
-        """(batch, y, x) -> |H| T |H|, (batch, incident mode, outgoing mode)."""
-        xp, batch = self.backend.xp, len(potentials)
-        values = self.sampler(potentials)
-        corrected, offset = values * self.damping(values), 0
+    def _coefficients(self, media: Array) -> Array:
+        """What multiplies the field on the rings, (batch, term, point)."""
+        values = self.sampler(media)
+        return (values * self.damping(values))[:, None]
+
+    def scattering_matrix(
+        self, media: Array, history: History | None = None, threads: int = 1
+    ) -> Array:
+        """|H| T |H| of each medium, (batch, incident mode, outgoing mode)."""
+        xp, coefficients, offset = self.backend.xp, self._coefficients(media), 0
+        batch, terms = coefficients.shape[:2]
         # Each row holds a solution's u and then its p, divided by ``balance`` to be of like size.
         rows, balance = xp.zeros((batch, 0, 0), self.plan.dtype), 1.0
         for segment, tables in zip(self.plan.segments, self._tables, strict=True):
             count = (segment.stop - segment.start) * segment.angles
-            rings = corrected[:, offset : offset + count].reshape(batch, -1, segment.angles)
+            rings = coefficients[:, :, offset : offset + count]
             offset += count
             u, p = self._widen(rows, balance, tables)
-            self._march(u, p, rings, segment, tables, history)
+            rings = rings.reshape(batch, terms, -1, segment.angles)
+            self._cross(u, p, rings, segment, tables, history, threads)
             if tables is self._tables[-1] and history is None and self.plan.precision == "float32":
                 return self._match(u, p, None)  # in double precision, so it needs no recombining
             # The highest orders outgrow the others: recombine before those lose their digits.
@@ -91,8 +105,6 @@ class RadialSolver:
             mixing, rows = self.backend.rebase(xp.concatenate([u, p], axis=2))
             if history is not None:
                 history.rebasings.append(mixing[0])
-        if history is not None:
-            history.values = values[0]
         size = rows.shape[1]
         return self._match(rows[:, :, :size], rows[:, :, size:] * balance, history)
 
@@ -108,7 +120,7 @@ class RadialSolver:
         u[:, solutions, orders], p[:, solutions, orders] = 1, tables.seeds
         return u, p
 
-    def _march(
+    def _cross(
         self,
         u: Array,
         p: Array,
@@ -116,46 +128,70 @@ class RadialSolver:
         segment: Segment,
         tables: SegmentTables,
         history: History | None,
+        threads: int,
     ) -> None:
-        """Advance u and p in place through ``rings``, which holds q̃: (batch, ring, angle)."""
-        xp, (batch, size) = self.backend.xp, u.shape[:2]
-        toeplitz, hankel = self._couplings(rings, tables, size)
-        coupling, change = xp.empty_like(u), xp.empty_like(u)
-        diagonal = coupling.reshape(batch, -1)[:, :: size + 1]
-        kept = range(0)
+        """Advance u and p through a segment. Solutions are independent, so threads share them."""
+        size, kept = u.shape[1], {}
+        couplings = self._couplings(rings, tables, size)
         if history is not None:
-            kept = kept_rings(segment, history.stride)
-            history.fields.append(xp.empty((len(kept), size, size), u.dtype))
-        for ring in range(rings.shape[1]):
-            if history is not None and segment.start + ring in kept:
-                history.fields[-1][kept.index(segment.start + ring)] = u[0]
-            xp.add(toeplitz[ring], hankel[ring], out=coupling)
-            diagonal += tables.diagonal[ring]
+            chosen = kept_rings(segment, history.stride)
+            fields = self.backend.xp.empty((self.fields, len(chosen), size, size), u.dtype)
+            history.fields.append(fields.reshape(-1, size, size))
+            kept = {ring - segment.start: fields[:, index] for index, ring in enumerate(chosen)}
+        parts = max(1, min(threads, size // ROWS_PER_THREAD)) if self.backend is NUMPY else 1
+
+        def march(part: int) -> None:
+            rows = slice(size * part // parts, size * (part + 1) // parts)
+            own = {ring: fields[:, rows] for ring, fields in kept.items()}
+            self._march(u[:, rows], p[:, rows], couplings, segment, tables, own)
+
+        thread_map(march, range(parts), parts)
+
+    def _march(
+        self,
+        u: Array,
+        p: Array,
+        couplings: tuple[Array, Array],
+        segment: Segment,
+        tables: SegmentTables,
+        kept: dict[int, Array],
+    ) -> None:
+        """Advance some solutions in place, and fill ``kept``: by ring, (field, solution, mode)."""
+        xp, (batch, _, size) = self.backend.xp, u.shape
+        coupling, change = xp.empty((batch, size, size), u.dtype), xp.empty(u.shape, u.dtype)
+        diagonal = coupling.reshape(batch, -1)[:, :: size + 1]
+        steps = zip(couplings[0][0], couplings[1][0], tables.diagonal, tables.advance, strict=True)
+        for ring, (toeplitz, hankel, free, advance) in enumerate(steps):
+            if ring in kept:
+                kept[ring][0] = u[0]
+            xp.add(toeplitz, hankel, out=coupling)
+            diagonal += free
             p += xp.matmul(u, coupling, out=change)
-            u += xp.multiply(p, tables.advance[ring], out=coupling)
+            u += xp.multiply(p, advance, out=change)
 
     def _couplings(self, rings: Array, tables: SegmentTables, size: int) -> tuple[Array, Array]:
-        """Two views, (ring, batch, mode, mode), whose sum is −k² w Q.
+        """Two views, (term, ring, batch, mode, mode), whose sum is −k² w Q.
 
-        cas a · cas b = cos(a − b) + sin(a + b), so Q is Toeplitz in the cosine coefficients of q̃
-        plus Hankel in its sine coefficients.
+        ``rings`` holds q̃, or other terms: (batch, term, ring, angle). cas a · cas b is
+        cos(a − b) + sin(a + b), so Q is Toeplitz in the cosine coefficients of q̃ plus Hankel in
+        its sine coefficients.
         """
         xp, fft = self.backend.xp, self.backend.fft
         if self.plan.lossy:
-            spectrum = xp.take(fft.fft(rings), tables.gather, axis=2)
-            opposite = spectrum[:, :, ::-1]
+            spectrum = xp.take(fft.fft(rings), tables.gather, axis=3)
+            opposite = spectrum[..., ::-1]
             cosines, sines = (spectrum + opposite) * 0.5, (spectrum - opposite) * 0.5j
         else:
-            spectrum = xp.take(fft.rfft(rings), tables.gather, axis=2)
+            spectrum = xp.take(fft.rfft(rings), tables.gather, axis=3)
             cosines, sines = spectrum.real, spectrum.imag * tables.signs
-        toeplitz = self._windows(cosines * tables.weights, size)[:, :, ::-1]
+        toeplitz = self._windows(cosines * tables.weights, size)[..., ::-1, :]
         return toeplitz, self._windows(sines * tables.weights, size)
 
     def _windows(self, series: Array, size: int) -> Array:
-        """A view whose [ring, sample, a, b] is series[sample, ring, a + b]."""
-        (batch, rings, _), (sample, ring, order) = series.shape, series.strides
+        """A view whose [term, ring, sample, a, b] is series[sample, term, ring, a + b]."""
+        (batch, terms, rings, _), (sample, term, ring, order) = series.shape, series.strides
         return self.backend.xp.lib.stride_tricks.as_strided(
-            series, (rings, batch, size, size), (ring, sample, order, order)
+            series, (terms, rings, batch, size, size), (term, ring, sample, order, order)
         )
 
     def _match(self, u: Array, p: Array, history: History | None) -> Array:
@@ -177,15 +213,3 @@ class RadialSolver:
         return xp.ascontiguousarray(excitation.imag) @ beta - 1j * (
             xp.ascontiguousarray(excitation.real) @ beta
         )
-
-
-@functools.lru_cache(maxsize=48)
-def solver_for(plan: Plan, backend: Backend) -> RadialSolver:
-    return RadialSolver(plan, backend)
-
-
-@functools.lru_cache(maxsize=48)
-def sensors_for(
-    solver: RadialSolver, geometry: Geometry, dtype: type = complex
-) -> tuple[np.ndarray, Receivers]:
-    return sensor_modes(geometry, solver.plan.wavenumber, solver.scale, dtype)

@@ -62,12 +62,23 @@ def tabulate(plan: Plan, backend: Backend) -> tuple[list[SegmentTables], MatchTa
         return segments, _match(plan, backend.xp)
 
 
+def gauge(plan: Plan, order: int, rings: np.ndarray) -> np.ndarray:
+    """σ, (ring, mode): the march of u/σ has nearly the same W for every order."""
+    turn = modes(order) / np.maximum(rings + 1.0, 1)[:, None]
+    phase = np.sqrt((plan.wavenumber * plan.step) ** 2 - turn**2 + 0j)
+    sigma = np.sqrt(np.sinc(phase / np.pi))
+    return sigma if plan.wavenumber.imag else sigma.real
+
+
 def _free_solutions(plan: Plan, order: int, rings: np.ndarray) -> tuple[np.ndarray, ...]:
     """J and Y, (ring, mode), and W between each ring and the next."""
     x, unfold = plan.wavenumber * plan.step * (rings + 1.0), np.abs(modes(order))
     hankel = hankel_orders(order, x).T[:, unfold]
     j, y = bessel_orders(order, x).T[:, unfold], -1j * hankel
     y = y if np.iscomplexobj(x) else hankel.imag
+    if plan.has_density:
+        sigma = gauge(plan, order, rings)
+        j, y = j / sigma, y / sigma
     return j, y, np.pi / 2 * (j[:-1] * y[1:] - y[:-1] * j[1:])
 
 

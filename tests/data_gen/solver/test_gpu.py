@@ -179,6 +179,20 @@ def test_derivatives(gpu, exact, sources, factor, k):
     assert relative(ours.vjp(ours.jvp(q)), host.vjp(host.jvp(q))) < 1e-4
 
 
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(("factor", "k"), [(1, 9), (1 + 1j, 9), (1, 9 + 1j)])
+def test_density(gpu, exact, factor, k):
+    q, geometry = factor * blobs(16), Geometry(20, 4, receiver_radius=2)
+    density = get_backend().xp.asarray(1 + q.T)
+    ours, host = (
+        Linearization(q, k, geometry, density=density, exact=exact, backend=name, threads=2)
+        for name in ("cupy", "numpy")
+    )
+    assert relative(ours.vjp(ours.jvp(q, q)), host.vjp(host.jvp(q, q))) < 1e-4
+    pair = simulate(np.stack([q, q]), k, geometry, density=density, backend="cupy")
+    assert relative(pair[1], host.data) < 3e-3
+
+
 @pytest.mark.parametrize("factor", [1, 1 + 1j])
 def test_derivatives_by_ring(gpu, monkeypatch, factor):
     monkeypatch.setattr(products, "RING_ORDER", 0)
