@@ -1,22 +1,78 @@
-"""Every example runs, in miniature, and the manual shows it with its picture."""
+"""Every example gives the numbers that it should, and the manual shows it with its picture.
+
+Each has a function here of its own name, which gets the script's globals, and whether it ran in
+full. Miniature trainings learn next to nothing, so there the numbers must only be consistent.
+"""
 
 import runpy
 import sys
+from types import SimpleNamespace
 
 import matplotlib
+import numpy as np
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, relative
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+NEEDS = {"deepinv_algorithm": "deepinv"}
 
 
+def deepinv_algorithm(example, full):
+    assert relative(example.estimate, example.q) < (0.22 if full else 0.37)
+
+
+def errors(example):
+    """Of each picture against the truth, by the first word of its title."""
+    images = {title.partition(":")[0]: np.asarray(image) for title, image in example.images.items()}
+    return {name: relative(image, images["truth"]) for name, image in images.items()}
+
+
+def laboratory_file(example, full):
+    assert "material=lossy" in example.first.warnings[0][1]
+    assert relative(example.second, example.q) < (0.23 if full else 0.6)
+
+
+def own_network(example, full):
+    found = errors(example)
+    if full:
+        assert example.error < 0.18
+        assert max(found.values()) < 0.3
+    else:  # the one test sample, through the Trainer and through the checkpoint
+        assert found["parallel"] == pytest.approx(example.error, rel=1e-3)
+
+
+def own_objects(example, full):
+    found = errors(example)
+    assert found["recursive"] < (0.4 if full else 0.5)
+    assert found["trained"] < (0.12 if full else 0.5)
+
+
+def own_trainer(example, full):
+    values = example.errors.values
+    assert len(values) == (len(example.nu) + 1) * example.epochs
+    assert values[-1] < (0.18 if full else values[0])
+    assert errors(example)["estimate"] < (0.2 if full else 1)
+
+
+def simulate_and_reconstruct(example, full):
+    found = errors(example)
+    assert found["recursive"] < 0.11
+    assert found["fbp"] > 0.8
+
+
+@pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
-def test_it_draws_its_picture(script, monkeypatch):
+def test_its_numbers_and_its_picture(script, full, monkeypatch):
+    if script.stem in NEEDS:
+        pytest.importorskip(NEEDS[script.stem])
     matplotlib.use("agg")
-    monkeypatch.setattr(sys, "argv", [str(script), "--miniature", "--output", "drawn.png"])
-    runpy.run_path(str(script), run_name="__main__")
+    size = [] if full else ["--miniature"]
+    monkeypatch.setattr(sys, "argv", [str(script), *size, "--output", "drawn.png"])
+    example = SimpleNamespace(**runpy.run_path(str(script), run_name="__main__"))
+    globals()[script.stem](example, full)
     assert matplotlib.image.imread("drawn.png").std() > 0.05
+    matplotlib.pyplot.close("all")
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)

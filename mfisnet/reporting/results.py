@@ -78,7 +78,7 @@ class Result:
             found.append(f"block {values['model.block']}")
         elif training.get("own_code") or values.get("model._target_"):
             found.append("own class")
-        if level and kind != "gaussian":
+        if kind != "gaussian":
             found.append(f"{text(kind)} noise")
         if level and (
             share := training.get("clean_share", values.get("trained.noise.clean_share"))
@@ -87,7 +87,7 @@ class Result:
         trained = values.get("trained.noise.level", training.get("noise"))
         if trained not in (None, level):
             found.append(f"trained at noise {text(trained)}")
-        if trained and (other := values.get("trained.noise.kind", kind)) != kind:
+        if (other := values.get("trained.noise.kind", kind)) not in (kind, "gaussian"):
             found.append(f"trained with {text(other)} noise")
         if training.get("finished") is False:
             found.append("cut short")
