@@ -5,7 +5,7 @@ import torch
 from torch import func
 
 import mfisnet
-from data_gen import Geometry
+from data_gen import Geometry, InputError, simulate
 from helpers import blobs, bump, relative
 
 SENSORS, STEP = Geometry(3, 4), 1e-6
@@ -96,3 +96,31 @@ def test_a_network_unrolled_through_the_gradient_trains():
         optimizer.step()
     assert (rates > 0.1).all()
     assert errors[-1] < errors[0] - 0.05
+
+
+@pytest.mark.parametrize("density_loss", [1, 1 + 0.1j], ids=["real density", "complex density"])
+def test_a_density_gets_its_gradient(point, density_loss):
+    q, change = point
+    density = torch.from_numpy(1 + density_loss * bump(8, 0.4, 0.15, -0.05))
+
+    def both(q, density):
+        return torch.view_as_real(mfisnet.scatter(q, 6.0, SENSORS, density=density))
+
+    expected = simulate(q.numpy(), 6.0, SENSORS, density=density.numpy(), accuracy=1e-4)
+    data, pull = func.vjp(both, q, density)
+    assert relative(torch.view_as_complex(data).numpy(), expected) < 0.02  # two discretisations
+    other = density - 1
+    slopes = (
+        difference(lambda x: both(x, density), q, change),
+        difference(lambda x: both(q, x), density, other),
+    )
+    for gradient, direction, slope in zip(pull(data), (change, other), slopes, strict=True):
+        assert inner(gradient, direction) == pytest.approx(inner(data, slope), rel=1e-5)
+    assert relative(func.jvp(both, (q, density), (change, other))[1], sum(slopes)) < 1e-5
+    assert func.vmap(both, (0, None))(torch.stack(point), density)[0].equal(data)
+
+
+@pytest.mark.parametrize("density", [torch.ones(6, 6), -torch.ones(8, 8), 1.0])
+def test_a_wrong_density_is_named(density):
+    with pytest.raises(InputError, match="density"):
+        mfisnet.scatter(torch.zeros(8, 8, dtype=torch.complex64), 6.0, SENSORS, density=density)
