@@ -33,6 +33,7 @@ _HOMES = {
     "ScatteringDataModule": "training.datamodule",
     "add_noise": "data.noise",
     "load_model": "networks.checkpoints",
+    "read_scan": "scans.read",
     "reconstruct_potential": "reconstruction.api",
     "scatter": "networks.autograd",
 }

@@ -12,7 +12,7 @@ from data_gen import Geometry, sample_potential, simulate
 from mfisnet import reconstruct_potential
 from mfisnet.physics import units
 from mfisnet.reporting import pictures
-from mfisnet.scans.reading import read_scan
+from mfisnet.scans import read_scan
 
 NOISE = 0.03
 WATER, SOUND = 1.333, 1500.0
@@ -34,8 +34,8 @@ def the_paper(axes: Any) -> None:
 def the_laboratory(axes: Any, folder: Path) -> None:
     def measured(name: str, material: str) -> tuple[np.ndarray, np.ndarray, Geometry]:
         path = next(folder.glob(f"{name}.*"))
-        _, nu, geometry = read_scan(path)[:3]
-        return reconstruct_potential(path, material=material), np.sort(nu), geometry
+        scan = read_scan(path)
+        return reconstruct_potential(path, material=material), scan.nu, scan.geometry
 
     def simulated(scene: scenes.Scene) -> tuple[np.ndarray, np.ndarray, Geometry]:
         data, nu, geometry = scenes.noisy(scene, NOISE)

@@ -18,7 +18,8 @@ from data_gen.runtime import cli
 from ..data import datasets
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
-from ..scans.reading import Reading, Scan, read_scan
+from ..scans import Scan, read_scan
+from ..scans.options import Reading
 
 if TYPE_CHECKING:
     from .training_config import Training
@@ -47,7 +48,7 @@ def follow_scan(config: DictConfig, typed: Set[str], match_noise: bool = False) 
         raise InputError("data.like takes the sensors from the scan. Leave data.geometry out.")
     reading = cli.build(Reading, config.data.reading, "data.reading")
     try:
-        scan = read_scan(Path(config.data.like), reading)
+        scan = read_scan(Path(config.data.like), **vars(reading))
     except InputError as error:
         raise InputError(f"data.like: {error}\n{_HOW_TO_READ}") from error
     if np.any(np.imag(scan.nu)):

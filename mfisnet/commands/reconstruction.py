@@ -15,12 +15,14 @@ from data_gen.runtime import cli, write_hdf5
 from data_gen.solver import pixel_axis
 
 from ..physics import units
+from ..reconstruction.api import require_scalar_field
 from ..reconstruction.fitting import Job
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
-from ..scans.reading import Reading, Scan, read_scan
+from ..scans import Scan, read_scan
+from ..scans.options import Reading
 from . import own_networks
 
 log = logging.getLogger("mfisnet")
@@ -71,9 +73,10 @@ def reconstruct(config: DictConfig) -> None:
     if command.input is None:
         raise InputError("Name the measurements: input=FILE or input=FOLDER. --help has examples.")
     source = Path(command.input)
-    measured = read_scan(source, cli.part(Reading, command))
+    measured = read_scan(source, **vars(cli.part(Reading, command)))
+    require_scalar_field(measured)
     output = _output(command, source)
-    data, nu, geometry, notes = measured[:4]
+    data, nu, geometry, notes = measured.values, measured.nu, measured.geometry, measured.notes
     log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *data.shape)
     for note in notes:
         log.info("Assumed: %s", note)

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
 
-from ..scans.formats.scan import Keys
-from ..scans.reading import Reading, Scan, read_scan
+from ..scans import Scan, read_scan
+from ..scans.options import Reading
 from .options import Options
 from .reconstructor import Reconstructor
 from .results import Reconstruction, ReconstructionWarning
@@ -66,7 +66,8 @@ def reconstruct_potential(
     if nu is not None and frequency is not None:
         raise InputError("Give either nu, or frequency and a geometry with its wave_speed.")
     reading, fitting = _split({**options, "nu": nu, "frequency": frequency, "method": method})
-    measured = read_scan(data if total is None else {"total": total}, reading, geometry)
+    measured = read_scan(data if total is None else {"total": total}, geometry, **vars(reading))
+    require_scalar_field(measured)
     reconstructor = Reconstructor(
         measured.nu, measured.geometry, fitting, checkpoint, measured.origin
     )
@@ -78,14 +79,14 @@ def reconstruct_potential(
     return result if details else result.q
 
 
+def require_scalar_field(scan: Scan) -> None:
+    if scan.wave not in (None, "scalar") or "phase" not in scan.readout.offers:
+        raise InputError(f"No method takes wave={scan.wave} with {scan.readout.label}.")
+
+
 def _split(options: dict[str, Any]) -> tuple[Reading, Options]:
     reading, fitting = vars(Reading()), vars(Options())
     _refuse_unknown("", options, [*reading, *fitting])
-    if isinstance(keys := options.get("key", {}), Mapping):
-        _refuse_unknown("key.", keys, list(vars(Keys())))
-        options["key"] = Keys(**keys)
-    elif not isinstance(keys, Keys):
-        raise InputError(f'key must be a mapping such as {{"data": "Us"}}; found {keys!r}.')
     return (
         Reading(**{name: value for name, value in options.items() if name in reading}),
         Options(**{name: value for name, value in options.items() if name in fitting}),

@@ -14,8 +14,8 @@ from ..physics import progress
 from ..physics.search import SMALL, coarse_grid
 from ..physics.tells import shows_gain
 from ..physics.trust import METAL_ERROR, MODEL_ERROR, Verdict
-from ..scans.origin import Origin
-from ..scans.reading import interpret
+from ..scans.read import interpret
+from ..scans.scan import Origin
 from . import explanations
 from .explanations import Explanation
 from .fitting import Fit, Job, fit_sample

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..scans import axes as ordering
 from ..scans import sensors
-from ..scans.formats.named import SPECTRAL
 from ..scans.formats.names import HERTZ, METRES
-from ..scans.origin import Origin
+from ..scans.formats.names import factor as unit_factor
+from ..scans.frequencies import SPECTRAL, hertz_in_unit
+from ..scans.scan import Origin
 from .fitting import Job
 
 _SIZES = (0.2, 40.0)
@@ -140,13 +141,13 @@ def _units(job: Job, origin: Origin) -> Iterator[Explanation]:
         kind = next(k for k in SPECTRAL if k in scan.stated)
     values = np.ravel(scan.stated[kind])
     if kind == "frequency" and top < _SIZES[0]:
-        now = sensors.hertz_in_unit(scan, options.frequency_unit)
+        now = hertz_in_unit(scan, options.frequency_unit)
         for unit, hertz in HERTZ.items():
             if _SIZES[0] <= top * hertz / now <= _SIZES[1]:
                 yield Explanation(f"the frequencies' unit is {unit}", {"frequency_unit": unit})
     if values.dtype.kind in "iuf":
         if kind == "frequency" and top / math.tau >= _SIZES[0]:
-            cycles = values * sensors.hertz_in_unit(scan, options.frequency_unit) / math.tau
+            cycles = values * hertz_in_unit(scan, options.frequency_unit) / math.tau
             cure: dict[str, Any] = {"frequency": cycles.tolist()}
             cure |= {"frequency_unit": None} if options.frequency_unit else {}
             yield Explanation("the frequencies' unit is radians a second", cure)
@@ -173,7 +174,7 @@ def _units(job: Job, origin: Origin) -> Iterator[Explanation]:
 
 def _length_factor(origin: Origin) -> float:
     """From the unit of the options' lengths to the geometry's."""
-    return sensors.factor("length_unit", origin.options.length_unit or "m", METRES)
+    return unit_factor("length_unit", origin.options.length_unit or "m", METRES)
 
 
 def _gain(job: Job) -> Iterator[Explanation]:

@@ -20,7 +20,7 @@ from ..physics.materials import LOSSLESS, Lossy, Material, Metal
 from ..physics.misfit import Observation, apparent_radius
 from ..physics.robust import screened
 from ..physics.units import is_electromagnetic, is_vacuum
-from ..scans.origin import Origin
+from ..scans.scan import Origin
 from . import remarks
 from .options import Options
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..physics import tells, trust
 from ..physics.trust import HUGE_NOISE, METAL_ERROR, MODEL_ERROR, Verdict
 from ..physics.units import frequency_label
-from ..scans.calibration import resembles_incident
-from ..scans.origin import Origin
+from ..scans.scan import Origin
+from ..scans.wavefronts import resembles_incident
 from . import explanations
 from .diagnosis import Attempt, Diagnosis, diagnose, double_check
 from .explanations import Explanation

@@ -19,8 +19,8 @@ from data_gen.solver import check_grid, check_wavenumber, place_work, require_so
 
 from ..physics.descent import LARGE
 from ..physics.units import frequency_label
-from ..scans.checks import check_frequencies
-from ..scans.origin import Origin
+from ..scans.frequencies import check_frequencies
+from ..scans.scan import Origin
 from .fitting import LINEAR_METHODS, Job
 from .forecast import forecast
 from .initial import read_initial

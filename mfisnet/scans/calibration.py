@@ -1,176 +1,222 @@
-"""From a measured total and incident field to the scattered field of a unit source.
+"""Calibrations: the gain by which an instrument multiplies the field of unit sources.
 
-An instrument measures gain × field. The incident field alone shows the gain, as its ratio to the
-model's incident field. Arrays are (frequency, source, receiver), NaN where nothing was measured.
+The incident field shows the gain, as its ratio to the model's. Where none was measured, the total
+field shows it along paths that miss the object. Arrays are (frequency, source, receiver), and NaN
+where nothing was measured.
 """
 
 from __future__ import annotations
 
-import warnings
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from data_gen import Geometry
+from data_gen import Geometry, InputError
 
-from ..physics.instrument import headings
-from ..physics.instrument import receivers as receiver_points
+from ..findings import Finding
+from ..parts import Part
+from .wavefronts import BEAM, divide, median, off_axis, on_clear_paths, phases
 
-_BEAM = np.radians(10.5)
-"""Half the angle, seen from a source, in which any antenna's beam is nearly a line source's."""
 _ASIDE = np.radians(30)
 """Beyond this angle from the centre, a horn or a piston has lost much of its strength."""
 _DIRECTIONAL = 0.7
 """Sources that keep less than this share of their strength aside are directional."""
-_TURNS = np.radians(np.arange(-50, 51) / 10)
-"""How far the receivers may be turned from their nominal angles."""
-_COHERENT = 0.8
-"""Phases that agree this well follow a wavefront. Unrelated ones give about 1/√receivers."""
-_WAVEFRONT = 0.9
-"""The same for data that is taken to hold the incident field, which outweighs what is scattered."""
 _LARGEST_ERROR = 0.35
 """A calibration that is worse than this excuses no more: wrong images leave as much."""
+_SIMPLER = 0.8
+"""A scattered field whose effective rank is below this share of another's is the simpler one."""
+_NEARLY_ONE = 0.05
+"""An object biases a factor from clear paths by up to about this, so it says no more than 1."""
 
 
-class Calibration(NamedTuple):
-    gain: np.ndarray
-    """Divide total − incident by this."""
+class Recording(NamedTuple):
+    """One sample, as it was measured."""
+
+    data: np.ndarray
+    incident: np.ndarray | None
+    """Measured without the object."""
+    model: np.ndarray
+    """What unit sources would give without the object."""
     geometry: Geometry
-    """With the receivers where the incident wavefront shows them."""
-    error: np.ndarray
+    total: bool
+    """Whether the data holds the incident field."""
+    scaled: bool
+    """Whether the user has given the sources' strength."""
+
+
+class Gains(NamedTuple):
+    gain: np.ndarray | complex = 1
+    """Divide the data by this."""
+    finding: Finding | None = None
+    error: np.ndarray | float = 0
     """(frequency,): the relative error that the instrument's unlikeness to the model leaves."""
-    notes: list[str]
+    unknown: Literal["frequency", "antenna"] | None = None
+    """The gains of which these are only first values."""
 
 
-def model_incident(wavenumbers: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """The field of unit sources; NaN where a receiver stands on its source."""
-    field = np.stack([geometry.incident(k) for k in wavenumbers])
-    return np.where(field == 0, np.nan, field)
+class Calibration(Part, kind="calibration"):
+    def __call__(self, recording: Recording) -> Gains:
+        raise NotImplementedError
+
+    def ratio(self, recording: Recording) -> np.ndarray:
+        """Of the measured incident field to the model's."""
+        if recording.incident is None:
+            raise InputError(
+                f"{self.label} needs the same measurement without the object. Add reference=FILE, "
+                "or use calibration=self."
+            )
+        return divide(recording.incident, recording.model)
 
 
-def has_other_time_sign(incident: np.ndarray, model: np.ndarray) -> bool:
-    """Whether the conjugate of the measured wavefronts follows the model's, and they do not."""
-    straight, conjugate = (
-        _coherence(_divide(field, model)) for field in (incident, incident.conj())
-    )
-    return conjugate > _COHERENT and 1 - conjugate < (1 - straight) / 4 - 1e-3
+class Auto(Calibration, name="auto"):
+    """``pair``, unless the sources are directional or stray paths spoil the pairs' ratios.
 
-
-def resembles_incident(data: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry) -> bool:
-    """Whether the data has the wavefronts of the incident field, under either time sign."""
-    model = model_incident(wavenumbers, geometry)
-    # Behind the object, a scattered field follows those wavefronts too.
-    across = np.abs(np.angle(receiver_points(geometry) / headings(geometry)[:, None])) > np.pi / 3
-    fields = (np.where(across, field, np.nan) for field in (data, data.conj()))
-    return any(_coherence(_divide(field, model)) > _WAVEFRONT for field in fields)
-
-
-def calibrate(incident: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry) -> Calibration:
-    """The gain of each pair.
-
-    For sensors that radiate all round, that is the pair's own ratio. Directional ones reach the
-    object along their axes, and each other from the side, so only pairs that face each other tell.
+    A total field without a measured incident one gets an unknown factor for each frequency.
     """
-    notes = []
-    beam = _off_axis(geometry) <= _BEAM
-    if turn := _turn(np.where(beam, incident, np.nan), wavenumbers, geometry):
-        geometry = geometry.replace(receiver_angles=geometry.receiver_angles + turn)
-        notes.append(
-            f"The incident wavefront puts the receivers {np.degrees(turn):+.1f}° from nominal."
+
+    def __call__(self, recording: Recording) -> Gains:
+        if recording.incident is None:
+            return (
+                _common_factor(recording) if recording.total and not recording.scaled else Gains()
+            )
+        pair, geometry = Pair()(recording), recording.geometry
+        # Only a complex field can be subtracted, and only line sources have an opposite.
+        if not np.iscomplexobj(recording.model) or geometry.source_radius is None:
+            return pair
+        directional = _is_directional(self.ratio(recording), geometry)
+        if not directional and np.median(pair.error) < _LARGEST_ERROR:
+            return pair
+        opposite = Opposite()(recording)
+        if directional and not _is_dephased(divide(pair.gain, opposite.gain)):
+            text = (
+                "The sources are directional: each is calibrated on the incident field opposite it."
+            )
+            return opposite._replace(finding=Finding("directional", "assumed", text))
+        # A switch matrix gives each pair its own gain too, but on the scattered field as well.
+        scattered = recording.data - recording.incident * recording.total
+        if not directional and _rank(scattered, pair) < _SIMPLER * _rank(scattered, opposite):
+            return pair
+        text = (
+            "The antennas also hear each other along stray paths, so each source is calibrated on "
+            "the incident field opposite it. calibration=pair uses each pair's own."
         )
-    ratio = _divide(incident, model_incident(wavenumbers, geometry))
-    if not _is_directional(ratio, geometry):
-        note = "Each pair is calibrated on its own incident field."
-        return Calibration(ratio, geometry, _inseparable(ratio), [note, *notes])
-    gain = _facing_gain(ratio, geometry)
-    error = _median(np.abs(ratio / gain - 1)[:, _off_axis(geometry) <= 2 * _BEAM], 1)
-    note = "The sources are directional: each is calibrated on the incident field opposite it."
-    return Calibration(gain, geometry, _capped(error), [note, *notes])
+        finding = Finding("stray_paths", "assumed", text, {"calibration": "pair"})
+        return opposite._replace(finding=finding)
+
+
+class Pair(Calibration, name="pair"):
+    """Each pair's own ratio, which suits sensors that radiate all round."""
+
+    def __call__(self, recording: Recording) -> Gains:
+        ratio = self.ratio(recording)
+        # Cables and amplifiers give a product of two gains. The rest is the antennas' own.
+        error = median(np.abs(divide(ratio, np.multiply(*_separated(ratio, 20))) - 1), (1, 2))
+        text = "Each pair is calibrated on its own incident field."
+        return Gains(ratio, Finding("pair_calibration", "assumed", text), _capped(error))
+
+
+class Opposite(Calibration, name="opposite"):
+    """The ratio of the pairs that face each other across the object."""
+
+    def __call__(self, recording: Recording) -> Gains:
+        ratio, geometry = self.ratio(recording), recording.geometry
+        if geometry.source_radius is None:
+            raise InputError(f"{self.label} needs line sources. Use calibration=pair.")
+        gain = _facing_gain(ratio, geometry)
+        error = median(np.abs(ratio / gain - 1)[:, off_axis(geometry) <= 2 * BEAM], 1)
+        text = "Each source is calibrated on the incident field opposite it."
+        return Gains(gain, Finding("opposite_calibration", "assumed", text), _capped(error))
+
+
+class Self(Calibration, name="self"):
+    """A gain for each antenna and frequency, which is fitted with the image."""
+
+    def __call__(self, recording: Recording) -> Gains:
+        first, text = Gains(), "Each antenna has an unknown gain, which is fitted with the image."
+        if recording.incident is not None:
+            first = Auto()(recording)
+            text += " The measured incident field gives the first values."
+        elif recording.total:
+            ratio = divide(recording.data, recording.model)
+            clear = on_clear_paths(ratio, recording.geometry)
+            # Clear paths may join only neighbours, so the gains spread slowly round the ring.
+            left, right = _separated(clear, 200, start=ratio)
+            first = Gains(_or_mean(left, 1) * _or_mean(right, 2))
+            text += " Paths that miss the object give the first values."
+        return first._replace(finding=Finding("antenna_gains", "assumed", text), unknown="antenna")
+
+
+def _common_factor(recording: Recording) -> Gains:
+    """One for each frequency, such as a pulse's spectrum, from paths that miss the object."""
+    ratio = on_clear_paths(divide(recording.data, recording.model), recording.geometry)
+    turn = phases(phases(ratio).sum((1, 2), keepdims=True))
+    turned = np.where(np.isnan(ratio), complex(np.nan, np.nan), ratio / turn)
+    factor = turn.ravel() * (median(turned.real, (1, 2)) + 1j * median(turned.imag, (1, 2)))
+    spread = median(np.abs(divide(ratio, factor[:, None, None]) - 1), (1, 2))
+    # Data that does not follow the wavefronts at all has another fault, which the fit will name.
+    if not median(spread, None) < 1:
+        return Gains()
+    if not (np.abs(factor - 1) > np.maximum(2 * spread, _NEARLY_ONE)).any():
+        return Gains(unknown="frequency")
+    listed = [f"{abs(f):.3g} at {np.angle(f, True):.0f}°" for f in factor]
+    text = (
+        "The sources' strength, or the pulse, is unknown. Paths that miss the object give a first "
+        f"factor for each frequency: {', '.join(listed[:8])}{', …' * (len(listed) > 8)}."
+    )
+    gain = np.nan_to_num(factor, nan=1)[:, None, None]
+    return Gains(gain, Finding("source_factor", "assumed", text), unknown="frequency")
 
 
 def _capped(error: np.ndarray) -> np.ndarray:
     return np.minimum(np.nan_to_num(error), _LARGEST_ERROR)
 
 
-def _inseparable(ratio: np.ndarray) -> np.ndarray:
-    """(frequency,): how far the ratio is from a source's gain times a receiver's.
-
-    Cables and amplifiers give such a product. The rest is the antennas' unlikeness to points.
-    """
+def _separated(
+    ratio: np.ndarray, sweeps: int, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sources' and the receivers' gains whose product fits ``ratio``; 0 where it has none."""
     known, values = np.isfinite(ratio), np.nan_to_num(ratio)
-    right = np.linalg.svd(_phases(ratio), False)[2][:, :1]
+    right = np.linalg.svd(phases(ratio if start is None else start), False)[2][:, :1]
     with np.errstate(invalid="ignore", divide="ignore"):
-        for _ in range(20):  # alternating least squares over the measured pairs
+        for _ in range(sweeps):  # alternating least squares over the measured pairs
             left = np.sum(values * right.conj(), 2) / np.sum(known * np.abs(right) ** 2, 2)
             left = np.nan_to_num(left)[:, :, None]
             right = np.sum(values * left.conj(), 1) / np.sum(known * np.abs(left) ** 2, 1)
             right = np.nan_to_num(right)[:, None]
-        return _capped(_median(np.abs(ratio / (left * right) - 1), (1, 2)))
+    return left, right
 
 
-def _divide(field: np.ndarray, by: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(field == 0, np.nan, field / by)
+def _or_mean(gains: np.ndarray, axis: int) -> np.ndarray:
+    """A sensor with no clear path, such as a pixel in the shadow, is taken to be like the rest."""
+    mean = gains.sum(axis, keepdims=True) / np.maximum((gains != 0).sum(axis, keepdims=True), 1)
+    return np.where(gains == 0, mean, gains)
 
 
-def _median(values: np.ndarray, axis: int | tuple[int, ...] | None) -> np.ndarray:
-    """Of what is not NaN; NaN if that is nothing."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.nanmedian(values, axis)
-
-
-def _phases(ratio: np.ndarray) -> np.ndarray:
-    """Unit numbers, and 0 for what was not measured."""
-    return np.nan_to_num(np.exp(1j * np.angle(ratio)))
-
-
-def _coherence(ratio: np.ndarray) -> float:
-    """1 if the ratio has one phase for each source."""
-    return float(np.abs(_phases(ratio).sum(-1)).sum() / max(np.isfinite(ratio).sum(), 1))
-
-
-def _off_axis(geometry: Geometry) -> np.ndarray:
-    """(source, receiver): the angle at the source between the centre and the receiver."""
-    if geometry.source_radius is None:
-        return np.full(geometry.shape, np.inf)
-    sources = (geometry.source_radius * np.exp(1j * geometry.source_angles))[:, None]
-    receivers = geometry.receiver_radius * np.exp(1j * geometry.receiver_angles)
-    return np.abs(np.angle(1 - receivers / sources))
-
-
-def _turn(beam: np.ndarray, wavenumbers: np.ndarray, geometry: Geometry) -> float:
-    """The turn of the receivers with which a line source best matches the measured beams."""
-    measured = np.isfinite(beam)
-    if geometry.source_radius is None or np.median(measured.sum(-1)) < 5:
-        return 0.0
-    sources, columns = np.nonzero(measured.any(0))
-    points = geometry.receiver_radius * np.exp(1j * geometry.receiver_angles)
-    points = np.broadcast_to(points, geometry.shape)[sources, columns]
-    origins = (geometry.source_radius * np.exp(1j * geometry.source_angles))[sources]
-    phases, starts = _phases(beam[:, sources, columns]), np.unique(sources, return_index=True)[1]
-    agreement = []
-    for turn in _TURNS:
-        delays = np.outer(wavenumbers.real, np.abs(points * np.exp(1j * turn) - origins))
-        sums = np.add.reduceat(phases * np.exp(-1j * delays), starts, axis=1)
-        agreement.append(np.abs(sums).sum() / measured.sum())
-    best, nominal = max(agreement), agreement[len(_TURNS) // 2]
-    # Noise alone lets one more parameter explain about one part in the number of values.
-    clear = best - nominal > max(25 / measured.sum(), 0.02) * (1 - best) + 1e-6
-    return float(_TURNS[np.argmax(agreement)]) if best > _COHERENT and clear else 0.0
+def _rank(field: np.ndarray, gains: Gains) -> float:
+    """The effective number of singular values, which wrong gains on the pairs raise."""
+    values = np.linalg.svd(np.nan_to_num(divide(field, gains.gain)), compute_uv=False)
+    return float(median(divide(values.sum(1) ** 2, (values**2).sum(1)), None))
 
 
 def _is_directional(ratio: np.ndarray, geometry: Geometry) -> bool:
-    angle, size = _off_axis(geometry), np.abs(ratio)
-    if geometry.source_radius is None:
-        return False
-    ahead = _median(np.where(angle <= 2 * _BEAM, size, np.nan), 2)
-    aside = _median(np.where(angle >= _ASIDE, size, np.nan), 2)
-    return bool(_median(aside / ahead, None) < _DIRECTIONAL)
+    angle, size = off_axis(geometry), np.abs(ratio)
+    ahead = median(np.where(angle <= 2 * BEAM, size, np.nan), 2)
+    aside = median(np.where(angle >= _ASIDE, size, np.nan), 2)
+    return bool(median(aside / ahead, None) < _DIRECTIONAL)
+
+
+def _is_dephased(relative: np.ndarray) -> bool:
+    """Whether pairs with half the opposite pair's strength or more are mostly out of phase with it.
+
+    A beam keeps its phase while it is strong. A stray path has a length of its own.
+    """
+    strong = np.where(np.abs(relative) > 0.5, np.abs(np.angle(relative)), np.nan)
+    return bool(median(strong, None) > np.pi / 4)
 
 
 def _facing_gain(ratio: np.ndarray, geometry: Geometry) -> np.ndarray:
     """A gain for each source, times one for each receiver if those differ."""
-    angle = _off_axis(geometry)
+    angle = off_axis(geometry)
     receivers = np.stack([_receiver_gains(matrix, angle) for matrix in ratio])[:, None]
     ratio = ratio / receivers
     # The middle of the three values nearest to the axis, so that one wild value does no harm.
@@ -191,7 +237,7 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
         return ones
     sources, receivers = np.nonzero(facing)
     # The beam's own shape is even in the angle, so the leading singular vector ignores it.
-    phase = np.exp(1j * np.angle(np.linalg.svd(_phases(ratio) * facing, False)[2][0]))
+    phase = np.exp(1j * np.angle(np.linalg.svd(phases(ratio) * facing, False)[2][0]))
     shape = angle[facing] ** 2
     size, logs = np.zeros(len(ones)), np.log(np.abs(ratio[facing]))
     left = logs
@@ -208,7 +254,7 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
         values = np.where(facing, values, np.nan)
         with np.errstate(invalid="ignore"):
             bends = np.roll(values, 1, 1) * np.roll(values, -1, 1) / values**2
-        return float(_median(np.abs(bends - _median(bends.real, None)), None))
+        return float(median(np.abs(bends - median(bends.real, None)), None))
 
     return gains if roughness(ratio / gains) < roughness(ratio) / 2 else ones
 

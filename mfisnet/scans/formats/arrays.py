@@ -2,121 +2,107 @@
 
 from __future__ import annotations
 
-import errno
+import contextlib
 import functools
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
-import scipy.io
 
 from data_gen import InputError
-from data_gen.runtime import open_hdf5
 
-_Entries = Iterator[tuple[str, Callable[[], Any]]]
-_SUFFIXES = (".h5", ".hdf5", ".npz", ".mat", ".npy")
-_OTHER_ZIPS = (".zip", ".xlsx", ".ods", ".docx", ".pt", ".ckpt")
+from . import hdf5, matlab
+from .records import Entry, joined
+from .streams import Streamed, guarded, stream_npy, tiles
+
+_OTHER_ZIPS = (".zip", ".xlsx", ".xlsm", ".ods", ".docx", ".pt", ".ckpt")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def holds_arrays(path: Path) -> bool:
-    return _format(path) is not None or path.suffix.lower() in _SUFFIXES
+    return _reader(path) is not None
 
 
-def _format(path: Path) -> Callable[[Path], _Entries] | None:
+def _reader(path: Path) -> Callable[[Path], Iterator[Entry]] | None:
     with path.open("rb") as stream:
         head = stream.read(520)
     # MATLAB 7.3 puts 512 bytes of its own first.
     if _HDF5 in (head[:8], head[512:]) or h5py.is_hdf5(path):
-        return _hdf5
+        return hdf5.entries
     if head.startswith(b"PK\x03\x04"):
         return None if b"[Content_Types]" in head or path.suffix.lower() in _OTHER_ZIPS else _npz
-    return _npy if head.startswith(b"\x93NUMPY") else _mat if head.startswith(b"MATLAB") else None
+    return _npy if head.startswith(b"\x93NUMPY") else matlab.reader(path, head)
 
 
 class Arrays:
     """Named arrays, each read when it is asked for."""
 
-    def __init__(self, source: Path | Mapping[str, Any]) -> None:
-        self.where = str(source) if isinstance(source, Path) else "The input"
-        self._entries: dict[str, Callable[[], Any]]
-        if not isinstance(source, Path):
-            self._entries = {key: functools.partial(source.__getitem__, key) for key in source}
-        elif (reader := _format(source)) is None:
-            raise InputError(
-                f"{source} is empty, damaged, or not in the format that its name says."
-            )
-        else:
-            self._entries = self._guarded(lambda: dict(reader(source)))
-        self.names = [name for name in self._entries if not name.startswith("__")]
+    def __init__(self, source: Path | Mapping[str, Any], where: str = "The input") -> None:
+        self.where = str(source) if isinstance(source, Path) else where
+        with guarded(self.where):
+            if not isinstance(source, Path):
+                entries = [Entry(key, functools.partial(source.__getitem__, key)) for key in source]
+            elif reader := _reader(source):
+                entries = list(reader(source))
+            else:
+                raise InputError(f"{source} is not an .h5, .npz, .npy or .mat file.")
+        self._read = {entry.name: entry.read for entry in entries}
+        self.names = [name for name in self._read if not name.startswith("__")]
+        self.units = {entry.name: entry.unit for entry in entries if entry.unit}
 
     def __getitem__(self, key: str) -> np.ndarray:
-        array = np.asarray(self._guarded(self._entries[key]))
-        if len(fields := array.dtype.names or ()) == 2:  # a complex number as a record
-            real, imaginary = sorted(fields, key=lambda field: field.lower().startswith("i"))
-            array = array[real] + 1j * array[imaginary]
+        return np.asarray(self.lazy(key))
+
+    def lazy(self, key: str) -> Any:
+        """The array, as a :class:`Streamed` one where the format allows that."""
+        array = joined(self._stored(key), f"{self.where}: {key}")
         if array.dtype.kind not in "biufc":
             raise InputError(f"{self.where}: {key} holds {array.dtype}; expected numbers.")
         return array
 
-    def _guarded(self, read: Callable[[], Any]) -> Any:
+    def text(self, key: str) -> str:
+        """The words that an array holds, joined by commas; empty if it holds numbers."""
+        array = self._stored(key)
+        words = np.ravel(array).tolist() if array.dtype.kind in "SUO" else []
+        words = [w.decode(errors="replace") if isinstance(w, bytes) else w for w in words]
+        return ",".join(word.strip() for word in words if isinstance(word, str))
+
+    def _stored(self, key: str) -> Any:
+        with guarded(self.where):
+            value = self._read[key]()
         try:
-            return read()
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # each library has its own ways to fail on a damaged file
-            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-                raise  # the system refused, and the file may well be sound
-            if "allow_pickle" in str(error):
-                raise InputError(
-                    f"{self.where} holds Python objects, which are unsafe to load. "
-                    "Save plain arrays, with np.savez(file, data=..., frequency=...)."
-                ) from error
-            raise InputError(f"{self.where} is truncated or unreadable: {error}") from error
+            return as_array(value)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"{self.where}: {key} is not an array: {error}") from error
 
 
-def _hdf5(path: Path) -> _Entries:
-    with path.open("rb") as stream:
-        matlab = stream.read(6) == b"MATLAB"
-
-    def read(key: str) -> np.ndarray:
-        with open_hdf5(path) as file:
-            values = np.asarray(file[key][()])
-            # MATLAB stores columns first, which a square array would hide.
-            return values.T if matlab or "MATLAB_class" in file[key].attrs else values
-
-    with open_hdf5(path) as file:
-        names: list[str] = []
-        file.visit(names.append)
-        keys = [n for n in names if isinstance(file[n], h5py.Dataset) and not n.startswith("#")]
-        attributes = dict(file.attrs)
-    yield from ((key, functools.partial(np.asarray, value)) for key, value in attributes.items())
-    yield from ((key, functools.partial(read, key)) for key in keys)
+def as_array(value: Any) -> Any:
+    """An array. One that is on the disk stays there, and a masked value becomes NaN."""
+    if isinstance(value, h5py.Dataset):
+        parts = functools.partial(tiles, value.shape, value.chunks)
+        return Streamed(
+            value.name, value.shape, value.dtype, lambda: ((i, value[i]) for i in parts())
+        )
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fc":
+        return value.filled(np.nan)
+    return value if isinstance(value, Streamed) else np.asarray(value)
 
 
-def _npz(path: Path) -> _Entries:
-    def read(key: str) -> np.ndarray:
-        with np.load(path, allow_pickle=False) as file:
-            return file[key]
+def _npz(path: Path) -> Iterator[Entry]:
+    @contextlib.contextmanager
+    def member(name: str) -> Iterator[IO[bytes]]:
+        with zipfile.ZipFile(path) as archive, archive.open(name) as stream:
+            yield stream
 
-    with np.load(path, allow_pickle=False) as file:
-        yield from ((key, functools.partial(read, key)) for key in file)
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+    for name in names:
+        opened = functools.partial(member, name)
+        yield Entry(name.removesuffix(".npy"), functools.partial(stream_npy, str(path), opened))
 
 
-def _npy(path: Path) -> _Entries:
-    yield "data", lambda: np.load(path, allow_pickle=False)
-
-
-def _mat(path: Path) -> _Entries:
-    def walk(name: str, value: np.ndarray) -> _Entries:
-        if value.dtype.names and value.size == 1:
-            for field in value.dtype.names:
-                yield from walk(f"{name}/{field}", np.asarray(value[field].item()))
-        else:
-            yield name, lambda: value
-
-    for name, value in scipy.io.loadmat(path, appendmat=False).items():
-        if not name.startswith("__"):
-            yield from walk(name, np.asarray(value))
+def _npy(path: Path) -> Iterator[Entry]:
+    yield Entry("data", lambda: stream_npy(str(path), lambda: path.open("rb")))

@@ -10,26 +10,31 @@ from data_gen import InputError, Split
 from data_gen.dataset import SPLITS, list_frequencies
 from data_gen.runtime import require_memory
 
-from .scan import AXES, RawScan
+from ..frequencies import check_frequencies
+from ..options import Reading
+from .base import Format
+from .raw import AXES, RawScan
 
 
-def read_folder(
-    root: Path, name: str | None, nu: list[float] | None, samples: int | None
-) -> RawScan:
-    present = [split for split in SPLITS if list_frequencies(root, split)]
-    name = name or (present or ["test"])[-1]
-    if name not in present:
-        raise InputError(
-            f"{root} has no {name}_measurements_nu_* folders; found splits: "
-            f"{', '.join(present) or 'none'}."
-        )
-    split = Split(root, name, nu, samples)
-    geometry = split.geometry
-    shape = (len(split), len(split.nu), *geometry.shape)
-    require_memory(32.0 * np.prod(shape), f"Reading {len(split)} samples", "Take fewer: samples=N.")
-    columns = [split.measurements(np.arange(len(split)), index) for index in range(len(split.nu))]
-    note = f"The {name} split; split= and samples= choose otherwise."
-    stated = {"nu": np.array(split.nu) / geometry.side}  # a dataset counts cycles a side
-    scan = RawScan(np.stack(columns, 1), stated, holds="scattered", axes=AXES, notes=[note])
-    scan.simulated = True
-    return scan.place(geometry)
+class Dataset(Format, name="dataset"):
+    def recognises(self, path: Path, options: Reading) -> bool:
+        return path.is_dir()
+
+    def load(self, path: Path, options: Reading) -> RawScan:
+        present = [split for split in SPLITS if list_frequencies(path, split)]
+        name = options.split or (present or ["test"])[-1]
+        if name not in present:
+            raise InputError(
+                f"{path} has no {name}_measurements_nu_* folders; found splits: "
+                f"{', '.join(present) or 'none'}."
+            )
+        nu = None if options.nu is None else list(check_frequencies(options.nu))
+        split = Split(path, name, nu, options.samples)
+        samples, geometry = np.arange(len(split)), split.geometry
+        size = len(split) * len(split.nu) * np.prod(geometry.shape)
+        require_memory(32.0 * size, f"Reading {len(split)} samples", "Take fewer: samples=N.")
+        field = np.stack([split.measurements(samples, i) for i in range(len(split.nu))], 1)
+        stated = {"nu": np.array(split.nu) / geometry.side}  # a dataset counts cycles a side
+        scan = RawScan(field, stated, holds="scattered", axes=AXES, simulated=True)
+        scan.assume("split", f"The {name} split; split= and samples= choose otherwise.")
+        return scan.place(geometry)

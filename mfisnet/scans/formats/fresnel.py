@@ -1,4 +1,4 @@
-"""The Institut Fresnel microwave files of 2001 and 2005, in TM polarisation.
+"""The Institut Fresnel microwave files of 2001 and 2005.
 
 A row is: view, receiver, frequency in GHz, total field (real, imaginary), incident field (real,
 imaginary). The time factor is e^(+iωt). docs/measurements.md credits the experimenters.
@@ -16,9 +16,12 @@ import scipy.constants
 
 from data_gen import Geometry, InputError
 
+from ..options import Reading
+from .base import Format
 from .names import HERTZ
-from .scan import AXES, RawScan
-from .text import refuse_cut_number
+from .raw import AXES, RawScan
+from .table import find_header
+from .text import first_lines, read_lines, refuse_cut_number
 
 SIDE = 0.18
 """Metres: a square that holds every object of the database."""
@@ -50,7 +53,23 @@ _SET_UPS = (
 )
 
 
-def is_fresnel(lines: list[str]) -> bool:
+class Fresnel(Format, name="fresnel"):
+    def recognises(self, path: Path, options: Reading) -> bool:
+        if not _begins_like_one(lines := first_lines(path)):
+            return False
+        header = find_header(lines, options.key)
+        if header and not lines[header.index].startswith("#") and path.suffix.lower() == ".csv":
+            try:  # another instrument's table may begin like the chamber's
+                self.load(path, options)
+            except InputError:
+                return False
+        return True
+
+    def load(self, path: Path, options: Reading) -> RawScan:
+        return _read(path, read_lines(path))
+
+
+def _begins_like_one(lines: list[str]) -> bool:
     """Whether the header says so, or the first rows are those of one of the set-ups."""
     if any(line.startswith("#") and "institut fresnel" in line.lower() for line in lines[:20]):
         return True
@@ -60,13 +79,11 @@ def is_fresnel(lines: list[str]) -> bool:
     return any(set_up.has(*pairs.T).sum() > 0.9 * len(rows) for set_up in _SET_UPS)
 
 
-def read_fresnel(path: Path, lines: list[str]) -> RawScan:
-    rows, numbers, says_tm = _parse(path, lines)
-    if not says_tm and _TE_NAME.search(path.stem):
-        raise InputError(
-            f"{path}: its name says that the polarisation is TE, which obeys another equation. "
-            "Use the TM file of the same object; if this is one, rename it."
-        )
+def _read(path: Path, lines: list[str]) -> RawScan:
+    rows, numbers, polarisation = _parse(path, lines)
+    evidence = "as the header says" if polarisation else "assumed"
+    if not polarisation and _TE_NAME.search(path.stem):
+        polarisation, evidence = "TE", "as the name says"
     view, receiver = rows[:, 0].astype(int) - 1, rows[:, 1].astype(int) - 1
     if not view.any():
         raise InputError(f"{path} is truncated, or no Fresnel file: it has no second view.")
@@ -100,12 +117,16 @@ def read_fresnel(path: Path, lines: list[str]) -> RawScan:
     incident[frequency, view, receiver] = rows[:, 5] + 1j * rows[:, 6]
     scan = RawScan(total, {"frequency": stated}, {"frequency": unit}, "total", incident, AXES[1:])
     scan.conjugate = True
-    scan.notes = [
+    scan.wave = {"TE": "te", "TM": "scalar"}.get(polarisation)
+    scan.assume(
+        "fresnel_set_up",
         f"Institut Fresnel set-up of {set_up.year}: {set_up.views} line sources at "
         f"{set_up.source_radius} m, receivers at {set_up.receiver_radius} m, in air; "
         f"frequencies in {unit}.",
-        f"TM polarisation {'as the header says' if says_tm else 'assumed'}: q = permittivity − 1.",
-    ]
+    )
+    scan.assume(
+        "polarisation", f"{polarisation or 'TM'} polarisation {evidence}: q = permittivity − 1."
+    )
     geometry = Geometry(
         set_up.views,
         set_up.positions,
@@ -147,18 +168,13 @@ def _row(fields: list[str]) -> list[float] | None:
     return row if whole and row[2] > 0 and all(v >= 1 and v.is_integer() for v in row[:2]) else None
 
 
-def _parse(path: Path, lines: list[str]) -> tuple[np.ndarray, list[int], bool]:
-    """The table (row, 7), each row's line number, and whether a header names TM."""
+def _parse(path: Path, lines: list[str]) -> tuple[np.ndarray, list[int], str]:
+    """The table (row, 7), each row's line number, and the polarisation that a header names."""
     rows: list[list[float]] = []
-    numbers, endings, says_tm = [], [], False
+    numbers, endings, polarisation = [], [], ""
     for number, line in enumerate(lines, 1):
         if stated := re.search(r"polari[sz]ation\W*(T[EM])\b", line, re.IGNORECASE):
-            says_tm = stated[1].upper() == "TM"
-            if not says_tm:
-                raise InputError(
-                    f"{path}, line {number}: the polarisation is TE, which obeys another "
-                    "equation. Use the TM file of the same object."
-                )
+            polarisation = stated[1].upper()
         fields = _fields(line)
         if not fields or not (rows or _is_numeric(fields)):
             continue  # blank, a comment or a title
@@ -173,4 +189,4 @@ def _parse(path: Path, lines: list[str]) -> tuple[np.ndarray, list[int], bool]:
     if not rows:
         raise InputError(f"{path} holds no measurements. Expected rows of {_COLUMNS}.")
     refuse_cut_number(path, lines, endings)
-    return np.array(rows), numbers, says_tm
+    return np.array(rows), numbers, polarisation

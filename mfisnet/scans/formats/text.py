@@ -8,17 +8,34 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from data_gen import InputError
+from data_gen.runtime import require_memory
 
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
     | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
     | dict.fromkeys("\ufeff\u200b\x1a\0", "")
 )
+_HEAD = 2**18
+"""Bytes that are enough to recognise a format, so that a wrong file is never read whole."""
+_MEMORY = 30
+"""Bytes that a parsed table takes for each byte of its file, since every cell is an object."""
+
+
+def first_lines(path: Path) -> list[str]:
+    """Those of the file's beginning; none for a binary file."""
+    with path.open("rb") as stream:
+        raw = stream.read(_HEAD)
+    lines = _lines(raw, whole=len(raw) < _HEAD)
+    return lines if len(raw) < _HEAD else lines[:-1]
 
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file, the last empty after a line end; none for a binary file."""
-    raw = path.read_bytes()
+    require_memory(_MEMORY * path.stat().st_size, f"Reading {path}", "Store it as .npz or .h5.")
+    return _lines(path.read_bytes(), whole=True)
+
+
+def _lines(raw: bytes, whole: bool) -> list[str]:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -28,7 +45,7 @@ def read_lines(path: Path) -> list[str]:
     else:
         encoding = "utf-8"
     try:
-        text = raw.decode(encoding)
+        text = codecs.getincrementaldecoder(encoding)().decode(raw, whole)
     except UnicodeDecodeError:
         # Only labels can differ between code pages, and ° and µ are the same in the usual ones.
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, "replace")

@@ -1,4 +1,8 @@
-"""Touchstone files, in which a network analyser saves the transmission between its ports."""
+"""Touchstone files, in which a network analyser saves the transmission between its ports.
+
+scikit-rf parses the numbers. It is given a tidied copy, since it refuses some valid files, passes
+some invalid ones, and misreads the Y-parameters of version 1.
+"""
 
 from __future__ import annotations
 
@@ -11,77 +15,134 @@ import numpy as np
 
 from data_gen import InputError
 
-from .scan import AXES, RawScan
-from .text import refuse_cut_number
+from ..options import Reading
+from .base import Format
+from .raw import AXES, RawScan
+from .text import first_lines, read_lines, refuse_cut_number
 
 _SUFFIX = re.compile(r"\.[syz](\d+)p", re.IGNORECASE)
-_OPTION_LINE = re.compile(r"\s*#\s*[kmg]?hz\s+[syz]\s+(ri|ma|db)\b", re.IGNORECASE)
+_OPTIONS = {"ghz": "[kmg]?hz", "s": "[syzgh]", "ma": "ri|ma|db"}
+"""The default of each word of the option line, and what else it may be. Any order is valid."""
+_OPTION_LINE = re.compile(rf"#(\s*\b({'|'.join(_OPTIONS.values())}|r(\s+[\d.,e+]+)+)\b){{2,}}$")
 
 
-def is_touchstone(path: Path, lines: list[str]) -> bool:
-    named = _SUFFIX.fullmatch(path.suffix) is not None
-    return named or any(_OPTION_LINE.match(line) for line in lines[:500])
-
-
-def read_touchstone(path: Path, lines: list[str]) -> RawScan:
+class Touchstone(Format, name="touchstone"):
     """Port j is source j and receiver j."""
-    from skrf.io.touchstone import Touchstone  # slow to import
 
-    # Comments are dropped: scikit-rf reads some of them as a simulator's port data.
-    content = [line.partition("!")[0].strip() for line in lines]
-    newer = any(line.lower().startswith("[version]") for line in content)
-    if not (newer or _SUFFIX.fullmatch(path.suffix)):
-        raise InputError(
-            f"{path} is a Touchstone file, whose name must give the number of ports. "
-            "For 16 ports, let it end in .s16p."
+    def recognises(self, path: Path, options: Reading) -> bool:
+        lines = _content(first_lines(path))
+        named = _SUFFIX.fullmatch(path.suffix) is not None
+        return any(lines) and (named or _is_version_2(lines) or any(map(_OPTION_LINE.match, lines)))
+
+    def load(self, path: Path, options: Reading) -> RawScan:
+        _tidy(path, _content(first_lines(path)))  # a wrong file is refused before it is read whole
+        hertz, matrices = _parse(path, read_lines(path))
+        ports = matrices.shape[-1]
+        if ports < 3:
+            raise InputError(
+                f"{path} has {ports} port(s), too few for an image. Gather the measurements of all "
+                "antenna positions in a table with the columns frequency, source, receiver, real, "
+                "imag."
+            )
+        # S[i, j] goes from port j to port i, and the diagonal is an antenna's own reflection.
+        field = np.where(np.eye(ports, dtype=bool), np.nan, matrices.swapaxes(1, 2))
+        distinct = np.array(list(dict.fromkeys(hertz[hertz != 0])))
+        field = np.array([field[hertz == value].mean(0) for value in distinct])
+        scan = RawScan(field, {"frequency": distinct}, holds="uncalibrated", axes=AXES[1:])
+        scan.conjugate = True
+        scan.assume(
+            "touchstone_ports",
+            f"Touchstone: each of the {ports} ports is a source and a receiver, without "
+            "reflections.",
         )
-    rows = [row for row in _numbers(path, content, newer) if row]
+        if repeats := np.count_nonzero(hertz) - len(distinct):
+            scan.note("repeated_frequencies", f"{repeats} repeated frequencies are averaged.")
+        return scan
+
+
+def _content(lines: list[str]) -> list[str]:
+    """Without comments, some of which scikit-rf would read as a simulator's port data."""
+    return [line.partition("!")[0].strip().lower() for line in lines]
+
+
+def _is_version_2(content: list[str]) -> bool:
+    return any(line.startswith("[version]") for line in content)
+
+
+def _parse(path: Path, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Hertz, and the S-parameters (frequency, receiving port, sending port)."""
+    import skrf.io.touchstone  # slow to import
+
+    content = _content(lines)
+    parameter, newer = _tidy(path, content), _is_version_2(content)
+    rows = [line.split() for line in content if line and not line.startswith(("#", "["))]
     if not rows:
         raise InputError(f"{path} holds no measurements.")
     refuse_cut_number(path, lines, [row[-1] for row in rows])
     stream = io.StringIO("\n".join(content) + "\n")
-    stream.name = "scan.ts" if newer else f"scan{path.suffix}"
+    stream.name = "scan.ts" if newer else f"scan.s{path.suffix[2:]}"
     try:
         with warnings.catch_warnings(action="ignore"):
-            hertz, matrices = Touchstone(stream).get_sparameter_arrays()
+            file = skrf.io.touchstone.Touchstone(stream)
+            hertz, matrices = file.get_sparameter_arrays()
     except Exception as error:  # the parser has no error of its own
         raise InputError(
             f"{path} is truncated, or its numbers do not make whole matrices for the ports "
             f"that it states: {error}"
         ) from error
-    ports = matrices.shape[-1]
-    if ports < 3:
+    if file.frequency_nb not in (None, len(hertz)):
         raise InputError(
-            f"{path} has {ports} port(s), too few for an image. Gather the measurements of all "
-            "antenna positions in a table with the columns frequency, source, receiver, real, imag."
+            f"{path} states {file.frequency_nb} frequencies and holds {len(hertz)}, so it is "
+            "truncated or has been edited."
         )
-    # S[i, j] goes from port j to port i, and the diagonal is an antenna's own reflection.
-    field = np.where(np.eye(ports, dtype=bool), np.nan, matrices.swapaxes(1, 2))
-    note = f"Touchstone: each of the {ports} ports is a source and a receiver, without reflections."
-    return RawScan(
-        field[hertz != 0],
-        {"frequency": hertz[hertz != 0]},
-        holds="uncalibrated",
-        axes=AXES[1:],
-        conjugate=True,
-        notes=[note],
-    )
+    if parameter in ("y", "z"):  # version 1 stores them divided by the reference
+        convert = skrf.network.y2s if parameter == "y" else skrf.network.z2s
+        matrices = convert(matrices, file.z0 if newer else 1)
+    return hertz, matrices
 
 
-def _numbers(path: Path, content: list[str], newer: bool) -> list[list[str]]:
-    """The numbers on each line. A decimal comma, which some analysers write, is mended in place."""
-    rows = []
+def _tidy(path: Path, content: list[str]) -> str:
+    """Rewrite the lines in place, as S-parameters. Returns the parameter that they really hold."""
+    if not (_is_version_2(content) or _SUFFIX.fullmatch(path.suffix)):
+        raise InputError(
+            f"{path} is a Touchstone file, whose name must give the number of ports. "
+            "For 16 ports, let it end in .s16p."
+        )
+    parameter, informative = None, False
     for index, line in enumerate(content):
-        if line.startswith(("#", "[")):
-            continue
-        content[index] = line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        rows.append(line.split())
-        try:
-            list(map(float, rows[-1]))
-        except ValueError:
-            if not newer:
+        where = f"{path}, line {index + 1}"
+        if line.startswith("[mixed-mode order]") and re.search(r"\b[dc]\d", line):
+            raise InputError(
+                f"{where}: the parameters are mixed-mode, so that a port is not one antenna. "
+                "Export single-ended S-parameters."
+            )
+        line = re.sub(r"(?<=\d),(?=\d)", ".", line)  # some analysers write a decimal comma
+        if informative or line.startswith("[begin information]"):
+            informative, line = not line.startswith("[end information]"), ""
+        elif line.startswith("#") and parameter is None:
+            unit, parameter, form, resistance = _option_line(where, line)
+            line = f"# {unit} s {form} r {resistance}"
+        elif not line.startswith(("#", "[")):
+            try:
+                list(map(float, line.split()))
+            except ValueError:
                 raise InputError(
-                    f"{path}, line {index + 1}: expected numbers, or a comment after '!'; "
-                    f"found {line[:60]!r}."
+                    f"{where}: expected numbers, or a comment after '!'; found {line[:60]!r}."
                 ) from None
-    return rows
+        content[index] = line
+    return parameter or "s"
+
+
+def _option_line(where: str, line: str) -> list[str]:
+    """The frequencies' unit, the parameter, the form of the numbers, and the resistance."""
+    resistance = re.search(r"\br((?:\s+\d[\d.e+-]*)+)", line)
+    words = (line.replace(resistance[0], "") if resistance else line)[1:].split()
+    found = [
+        next((word for word in words if re.fullmatch(pattern, word)), default)
+        for default, pattern in _OPTIONS.items()
+    ]
+    if set(words) - set(found):
+        raise InputError(
+            f"{where}: expected an option line like '# GHz S RI R 50'; found {line!r}."
+        )
+    return [*found, resistance[1] if resistance else "50"]

@@ -10,7 +10,7 @@ from scipy.special import hankel1
 
 from data_gen import Geometry, InputError, simulate
 from helpers import disc, relative
-from mfisnet.scans.reading import read_scan
+from mfisnet import read_scan
 
 HEADER = "# Institut Fresnel\n# Polarization : TM (E //)\n"
 SET_UPS = {2001: (36, 72, 0.72, 0.76), 2005: (8, 360, 1.67, 1.67)}
@@ -49,7 +49,8 @@ def _read(content):
 @pytest.mark.parametrize("year", SET_UPS)
 def test_both_set_ups_are_recognised_and_calibrated(year):
     rows, truth = simulated(year, [2])
-    data, nu, geometry, notes = _read(HEADER + rows)[:4]
+    scan = _read(HEADER + rows)
+    data, nu, geometry, notes = scan.values, scan.nu, scan.geometry, scan.notes
     assert relative(data, truth * geometry.mask) < 1e-4
     assert nu * geometry.wave_speed == pytest.approx([2e9])
     assert str(year) in notes[0]
@@ -66,7 +67,7 @@ def test_both_set_ups_are_recognised_and_calibrated(year):
     ],
 )
 def test_copies_in_circulation_read_the_same(text, respell):
-    assert np.array_equal(_read(respell(text))[0], _read(text)[0])
+    assert np.array_equal(_read(respell(text)).values, _read(text).values)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,6 @@ def test_copies_in_circulation_read_the_same(text, respell):
         (lambda text: text[: text.index("\n", len(text) // 2)], "truncated"),
         (lambda text: text[:-3], "truncated"),
         (lambda text: text.replace("1 14 1 ", "1 14 x ", 1), "line 4:"),
-        (lambda text: HEADER.replace("TM (E", "TE (H") + text, "TE"),
         (lambda text: HEADER, "no measurements"),
     ],
 )
@@ -94,13 +94,16 @@ def test_frequencies_in_megahertz_or_hertz(text, factor):
 
 
 @pytest.mark.parametrize("name", ["FoamDielExtTE.txt", "rectTE_8f.exp", "scan_te", "plate.txt"])
-def test_a_name_that_says_te_is_refused(text, name):
+def test_a_name_may_say_te(text, name):
     Path(name).write_text(text)
-    if name == "plate.txt":
-        assert read_scan(name).values.shape == (1, 3, 36, 72)
-    else:
-        with pytest.raises(InputError, match="polarisation is TE"):
-            read_scan(name)
+    assert read_scan(name).wave == (None if name == "plate.txt" else "te")
+
+
+@pytest.mark.parametrize(("stated", "wave"), [("TE (H", "te"), ("TM (E", "scalar")])
+def test_the_header_outranks_the_name(text, stated, wave):
+    for name in ("scanTE.exp", "scanTM.exp"):
+        Path(name).write_text(HEADER.replace("TM (E", stated) + text)
+        assert read_scan(name).wave == wave
 
 
 def materials(path):

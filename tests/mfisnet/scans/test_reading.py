@@ -23,9 +23,7 @@ from exact_scans import (
 
 from data_gen import Geometry, InputError
 from helpers import relative
-from mfisnet import reconstruct_potential
-from mfisnet.scans.formats.scan import Keys
-from mfisnet.scans.reading import Reading, read_scan
+from mfisnet import read_scan, reconstruct_potential
 
 DATA, INCIDENT = scattered(), incident()
 SCAN = {"data": DATA, "frequency": HERTZ, **SET_UP}
@@ -35,7 +33,7 @@ NAMES = ("frequency", "source", "receiver")
 
 def read(arrays, **options):
     np.savez("scan.npz", **{name: value for name, value in arrays.items() if value is not None})
-    return read_scan("scan.npz", Reading(**options))
+    return read_scan("scan.npz", **options)
 
 
 def places(geometry):
@@ -159,7 +157,7 @@ def test_units_as_options():
 def test_unused_arrays_are_listed_when_a_default_stands_in():
     stored = SCAN | {"turntable": np.angle(SOURCES), "arm": np.angle(RECEIVERS)}
     assert read(stored).notes[-1] == "Not used from the file: turntable, arm."
-    keys = Keys(source_angles="turntable", receiver_angles="arm")
+    keys = dict(source_angles="turntable", receiver_angles="arm")
     assert not read(stored | {"temperature": 21}, key=keys).notes
 
 
@@ -270,7 +268,7 @@ def test_a_file_that_cannot_be_opened_is_not_called_damaged(monkeypatch):
     def busy(*arguments, **keywords):
         raise OSError(24, "Too many open files")
 
-    monkeypatch.setattr(np, "load", busy)
+    monkeypatch.setattr("zipfile.ZipFile", busy)
     with pytest.raises(InputError, match="cannot be opened now: Too many open files"):
         read_scan("scan.npz")
 

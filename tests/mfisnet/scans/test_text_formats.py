@@ -9,8 +9,7 @@ from exact_scans import HERTZ, RECEIVERS, SET_UP, SOURCES, gaussian, incident, s
 
 from data_gen import InputError
 from helpers import relative
-from mfisnet.scans.formats.scan import Keys
-from mfisnet.scans.reading import Reading, read_scan
+from mfisnet import read_scan
 
 DATA, INCIDENT = scattered(), incident()
 F, S, R = np.indices(DATA.shape).reshape(3, -1)
@@ -32,7 +31,7 @@ TEXT = table(PAIRS | PARTS)
 
 def read(content, name="scan.csv", **options):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_scan(name, Reading(**SET_UP | options))
+    return read_scan(name, **SET_UP | options)
 
 
 def under_header(line):
@@ -105,7 +104,7 @@ def test_sensors_without_rows_keep_their_places():
 
 
 def test_columns_under_other_names():
-    keys = Keys(frequency="a", source="b", receiver="c", real="d", imag="e")
+    keys = dict(frequency="a", source="b", receiver="c", real="d", imag="e")
     text = "a,b,c,d,e\n" + TEXT.partition("\n")[2]
     assert relative(read(text, key=keys).values[0], DATA) < 1e-6
 

@@ -1,4 +1,4 @@
-"""Find what a scan did not measure, or measured wrongly, from its values alone."""
+"""Find what a scan measured wrongly, from its values alone."""
 
 from __future__ import annotations
 
@@ -10,8 +10,6 @@ _LARGE_QUANTILE = 0.9
 """A spike departs from its neighbours by more than all but a tenth of the values are."""
 _NOISE_MULTIPLE = 4.0
 """And by this many median steps between neighbours, which Gaussian noise does once in 10⁹."""
-_CLEARLY_LESS = 0.9
-"""How much more reciprocal a layout without self pairs must be than two separate rings."""
 
 
 def find_spikes(field: np.ndarray, nu: float, geometry: Geometry) -> np.ndarray:
@@ -52,41 +50,3 @@ def find_spikes(field: np.ndarray, nu: float, geometry: Geometry) -> np.ndarray:
     wild = (np.abs(around[:, 2] - middle) > limit) & (np.isfinite(around).sum(axis=1) >= 3)
     spikes[rows[wild], order[rows[wild], columns[wild]]] = True
     return spikes
-
-
-def restore_self_pairs(array: np.ndarray, layout: str, fill: complex) -> np.ndarray:
-    """(..., n, n − 1) -> (..., n, n), with ``fill`` where a transceiver would hear itself.
-
-    ``layout`` is ``skipped`` if each row lists the others from the first on, and ``rolled`` if
-    it begins with the source's next neighbour.
-    """
-    count = array.shape[-2]
-    rows, columns = np.indices((count, count - 1))
-    columns = columns + (columns >= rows) if layout == "skipped" else (rows + columns + 1) % count
-    full = np.full((*array.shape[:-1], count), fill, array.dtype)
-    full[..., rows, columns] = array
-    return full
-
-
-def self_pair_layout(field: np.ndarray, certain: bool) -> str | None:
-    """How (..., n, n − 1) leaves out the self pairs, by which reading makes it reciprocal.
-
-    Unless that is ``certain``, the answer is ``None`` if a ring of n − 1 receivers does as well.
-    """
-    errors = {
-        layout: _asymmetry(restore_self_pairs(field, layout, np.nan))
-        for layout in ("skipped", "rolled")
-    }
-    best = min(errors, key=errors.__getitem__)
-    count = field.shape[-2]
-    orders = np.fft.fftfreq(count - 1, 1 / (count - 1))
-    waves = np.exp(2j * np.pi * np.outer(orders, np.arange(count) / count)) / (count - 1)
-    separate = _asymmetry(np.fft.fft(np.nan_to_num(field)) @ waves)
-    return best if certain or errors[best] < _CLEARLY_LESS * separate else None
-
-
-def _asymmetry(field: np.ndarray) -> float:
-    """How far (..., n, n) is from its transpose, off the diagonal; 0 for a reciprocal field."""
-    upper = np.triu_indices(field.shape[-1], 1)
-    there, back = field[..., *upper], field.swapaxes(-1, -2)[..., *upper]
-    return float(np.nansum(np.abs(there - back)) / (np.nansum(np.abs(there + back)) + 1e-300))

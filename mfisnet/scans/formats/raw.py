@@ -1,4 +1,4 @@
-"""What every reader gives: fields as they are stored, and what the file says about them."""
+"""What every format gives: fields as they are stored, and what the file says about them."""
 
 from __future__ import annotations
 
@@ -6,46 +6,28 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from data_gen import Geometry
 
+from ...findings import Finding
+
 AXES = ("sample", "frequency", "source", "receiver")
-
-
-@dataclass
-class Keys:
-    """The names of a file's arrays or a table's columns, where they are not the usual ones."""
-
-    data: str | None = None
-    real: str | None = None
-    imag: str | None = None
-    total: str | None = None
-    incident: str | None = None
-    mask: str | None = None
-    nu: str | None = None
-    wavenumber: str | None = None
-    frequency: str | None = None
-    source: str | None = None
-    receiver: str | None = None
-    source_angles: str | None = None
-    receiver_angles: str | None = None
-    source_positions: str | None = None
-    receiver_positions: str | None = None
+SPECTRAL = ("nu", "wavenumber", "frequency")
+TEMPORAL = ("time", "sample_rate", "time_step")
 
 
 @dataclass
 class RawScan:
     """Nothing here is cleaned or calibrated yet. NaN marks what was not measured."""
 
-    field: np.ndarray
+    field: Any
+    """An array, which may still be on the disk: see :class:`~.arrays.Streamed`."""
     stated: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Frequencies and geometry, under the names of the options."""
     units: dict[str, str] = dataclasses.field(default_factory=dict)
     """The unit of each stated value for which the file names one."""
     holds: Literal["scattered", "total", "uncalibrated", "either"] = "either"
     """``uncalibrated`` is a total field that is of no use without a measured incident one."""
-    incident: np.ndarray | None = None
+    incident: Any = None
     axes: tuple[str, ...] | None = None
     """``None`` where the format does not fix their order."""
     numbered: bool = False
@@ -54,13 +36,24 @@ class RawScan:
     """Whether the format's time factor is e^(+iωt)."""
     simulated: bool = False
     """Whether this is a dataset, which needs no cleaning."""
-    notes: list[str] = dataclasses.field(default_factory=list)
+    wave: str | None = None
+    findings: list[Finding] = dataclasses.field(default_factory=list)
     unused: list[str] = dataclasses.field(default_factory=list)
+
+    def assume(self, code: str, text: str, **cure: Any) -> None:
+        self.findings.append(Finding(code, "assumed", text, cure))
+
+    def note(self, code: str, text: str, **cure: Any) -> None:
+        self.findings.append(Finding(code, "note", text, cure))
+
+    @property
+    def unused_note(self) -> str:
+        return f" Not used from the file: {', '.join(self.unused)}." if self.unused else ""
 
     def place(self, geometry: Geometry) -> RawScan:
         """Let ``geometry`` replace whatever the scan said about its sensors."""
         for name in list(self.stated):
-            if name.startswith(("source_", "receiver_", "sensor_")):
+            if name.startswith(("source_", "receiver_", "sensor_", "pixel_", "camera_")):
                 del self.stated[name]
         lengths = ("source_radius", "receiver_radius", "side")
         for name in ("source_angles", "receiver_angles", *lengths, "wave_speed", "mask"):
