@@ -59,18 +59,22 @@ def table(cells: list[list[str]], left: int, caption: str) -> str:
     """A float whose first row is the header, and whose first ``left`` columns align left."""
     header, *body = (f"    {' & '.join(map(escaped, line))} \\\\" for line in cells)
     lines = [
-        r"% \input this file. It needs no package, and uses booktabs if that is loaded.",
+        r"% \input this file. It needs no package.",
+        "% With booktabs loaded it takes those rules, and with graphicx it shrinks to fit.",
         r"\begin{table}",
         *(rf"  \providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom")),
+        r"  \providecommand{\resizebox}[3]{#3}",
         r"  \centering",
         rf"  \caption{{{escaped(caption)}}}",
+        r"  \medskip",
+        r"  \resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"  \begin{{tabular}}{{{'l' * left}{'r' * (len(cells[0]) - left)}}}",
         r"    \toprule",
         header,
         r"    \midrule",
         *body,
         r"    \bottomrule",
-        r"  \end{tabular}",
+        r"  \end{tabular}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

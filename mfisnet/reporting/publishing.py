@@ -66,13 +66,16 @@ def _cells(summary: Summary, metrics: Sequence[str]) -> list[list[str]]:
 
 
 def _scores(rows: list[Configuration], metric: str) -> list[str]:
-    """All with the decimals that give the smallest mean three digits."""
-    means = [row.mean(metric) for row in rows]
+    """With the decimals that give the smallest mean three digits, and the largest deviation one."""
+    means, spreads = [row.mean(metric) for row in rows], [row.spread(metric) for row in rows]
     least = min((abs(mean) for mean in means if mean and math.isfinite(mean)), default=1)
-    form = f".{max(2 - math.floor(math.log10(least)), 0)}f" if least >= 1e-4 else ".2e"
+    widest = max((one for one in spreads if one and math.isfinite(one)), default=1)
+    decimals = max(2 - math.floor(math.log10(least)), 0)
+    decimals = min(max(decimals, -math.floor(math.log10(widest))), decimals + 2)
+    form = f".{decimals}f" if least >= 1e-4 else ".2e"
     return [
-        " ± ".join(f"{x:{form}}" for x in (mean, row.spread(metric)) if x is not None) or "–"
-        for row, mean in zip(rows, means, strict=True)
+        " ± ".join(f"{x:{form}}" for x in pair if x is not None) or "–"
+        for pair in zip(means, spreads, strict=True)
     ]
 
 

@@ -58,12 +58,10 @@ class RunSettings:
         own = metrics.get("config") or _yaml(folder / "config.yaml") or _nested(overrides)
         training, typed = metrics.get("training", {}), set(overrides)
         trained = own if "history" in training else _training_config(metrics)
-        values = {"method": "network" if training else metrics["method"]}
-        if training:
-            values |= _of_training(trained, metrics)
+        values = _of_training(trained, metrics) if training else {}
         values |= {"noise.kind": "gaussian", "noise.level": metrics["noise"]}
         values |= {key: value for key, value in _flat(own).items() if value is not None}
-        values |= _of_scoring(metrics, overrides)
+        values |= _of_scoring(metrics, overrides) | {"method": metrics["method"]}
         if training:
             values["model"] = metrics["method"].removesuffix("+polish")
         if own is not trained:

@@ -25,7 +25,10 @@ _ORDER = (
     "data.fingerprint",
 )
 """Of the columns; a final dot stands for a section. Of two keys that agree, the first is shown."""
-_IN_THE_LABEL = ("method", "model", "model.block", "schedule", "loss", "polish", "cut_short")
+_IN_THE_LABEL = (
+    *("method", "model", "model.block", "schedule", "loss", "polish", "cut_short"),
+    *("trained.noise.kind", "trained.noise.level"),
+)
 
 
 @dataclass
@@ -151,12 +154,17 @@ def _columns(rows: list[Configuration], forced: Collection[str] = ()) -> list[st
     keys = sorted(
         {key for row in rows for run in row.runs for key in run.settings.values}, key=_rank
     )
-    typed = {key for row in rows for run in row.runs for key in _typed(run)}
+    # Both keys hold a network's name, but only ``method`` has one for the other methods.
+    name, twin = (
+        ("model", "method") if all(row.value("model") for row in rows) else ("method", "model")
+    )
+    keys = [key for key in keys if key != twin] + [twin]
+    typed = {key for row in rows for run in row.runs for key in _typed(run)} - {twin}
     varied = [key for key in keys if key in forced or (key in typed and _varies(key, rows))]
     keys.sort(key=lambda key: key not in typed)
     conditions = [*filter(_is_condition, varied)]
     conditions = distinguishing(rows, conditions, filter(_is_condition, keys))
-    methods = distinguishing(rows, [], ["method", "model"])
+    methods = distinguishing(rows, [], [name])
     return sorted(distinguishing(rows, list({*conditions, *methods, *varied}), keys), key=_rank)
 
 

@@ -140,7 +140,7 @@ AWKWARD = [
 ]
 
 
-@pytest.mark.parametrize("preamble", ["", r"\usepackage[T1]{fontenc}\def\toprule{\hline\hline}"])
+@pytest.mark.parametrize("preamble", ["", r"\usepackage{graphicx}\def\toprule{\hline\hline}"])
 def test_the_latex_table_compiles_whatever_the_names(report, preamble):
     for number, name in enumerate(AWKWARD):
         write(str(number), 0.1, model={"name": "refinement", "block": name})
