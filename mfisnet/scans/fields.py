@@ -58,6 +58,7 @@ class Fields:
     def multiply(self, factor: np.ndarray | complex) -> None:
         with np.errstate(invalid="ignore"):
             self.data = self.data * factor
+            self.incident = None if self.incident is None else self.incident * factor
         self.sigma = None if self.sigma is None else self.sigma * np.abs(factor)
 
     def model_incident(self) -> np.ndarray:
@@ -122,113 +123,64 @@ class Fields:
 
         Returns whether the data held the incident field, and the first sample's gains.
         """
-        incident = self.model_incident()
-        empty = np.stack([readout.empty(field) for field in np.nan_to_num(incident)])
+        if self._is_divided:
+            self.scan.assume("divided", "The data is the total field divided by the incident one.")
         if "phase" in readout.offers:
-            return self._calibrate(incident, self._holds_incident(), subtract=True)
-        if np.iscomplexobj(self.data) and not np.iscomplexobj(empty):  # read the phase off too
-            total, gains = self._calibrate(incident, self._holds_incident(), subtract=True)
-            incident = np.nan_to_num(self.model_incident())
-            values = [
-                [readout.at(*pair).value for pair in zip(sample, incident, strict=True)]
-                for sample in np.nan_to_num(self.data)
-            ]
+            return self._calibrate_field()
+        incident = self.model_incident()
+        known = np.nan_to_num(incident, nan=1)
+        empty = np.where(np.isnan(incident), np.nan, [readout.empty(field) for field in known])
+        if np.iscomplexobj(self.data) and not np.iscomplexobj(empty):  # its phase is to be dropped
+            found = self._calibrate_field()
+            samples = (zip(sample, known, strict=True) for sample in np.nan_to_num(self.data))
+            values = [[readout.at(*fields).value for fields in sample] for sample in samples]
             self.data = np.where(np.isnan(self.data), np.nan, values)
-            return total, gains
-        if empty.any() and self.scan.holds == "scattered":
+            return found
+        sees_incident = bool((np.abs(empty) > 0).any())
+        if sees_incident and self.scan.holds == "scattered":
             raise InputError(
                 f"{readout.label} records the total field, and the data is named as the scattered "
                 "one. Name the total with key.total=."
             )
-        if empty.real.min() >= 0 < empty.real.max() and np.nanmedian(self.data.real) < 0:
+        if sees_incident and not (empty.real < 0).any() and np.nanmedian(self.data.real) < 0:
             raise InputError(
                 f"{readout.label} records no negative values, and most of these are. If they are "
                 "in decibels, add amplitude_unit=dB."
             )
-        total = bool(empty.any()) and self.options.incident_word != "none"
-        return self._calibrate(np.where(np.isnan(incident), np.nan, empty), total, subtract=False)
+        total = sees_incident and self.options.incident_word != "none"
+        self._spread_incident()
+        return total, self._divide_by_gains(empty, total)
 
-    def _calibrate(self, model: np.ndarray, total: bool, subtract: bool) -> tuple[bool, Gains]:
-        scan, options, scale = self.scan, self.options, self.options.factor()
-        if not np.isfinite(model).any():
-            return self._subtract_reflection(total, model)
-        if self._is_divided:
-            self.multiply(model)
-            scan.assume("divided", "The data is the total field divided by the incident one.")
-        turn = self._prepare_incident(subtract)
-        if turn:
-            model = self.model_incident()
-        if self.incident is None and scale != 1:
-            self.multiply(scale)
-        scaled = self._is_divided or not isinstance(options.scale, str | None) or scale != 1
-        part, measured = Calibration.build(options.calibration), self.incident
-        count = len(measured) if measured is not None else len(self.data) if total else 1
-        found = [
-            part(
-                Recording(
-                    self.data[i],
-                    None if measured is None else measured[i],
-                    model,
-                    self.geometry,
-                    total,
-                    scaled,
-                )
-            )
-            for i in range(count)
-        ]
-        first = found[0]
-        bare = measured is None and scan.holds == "uncalibrated" and not options.incident_word
-        if bare and first.unknown != "antenna":
-            raise InputError(
-                "A network analyser measures the total field times its antennas' gains. Add "
-                "reference=FILE, the same measurement without the object, or calibration=self. "
-                "If the reference is already subtracted, add incident=none and scale=fit."
-            )
-        if measured is not None and total and subtract:
-            self.data = self.data - measured
-            scan.note("incident_subtracted", "The incident field is subtracted.")
-        if measured is not None or any(np.any(gains.gain != 1) for gains in found):
-            gain = np.stack([np.broadcast_to(gains.gain, model.shape) for gains in found])
-            with np.errstate(invalid="ignore", divide="ignore"):
-                self.multiply(1 / (gain if np.iscomplexobj(model) else np.abs(gain)))
-        if measured is not None or total:
-            self.data = np.where(np.isnan(model), np.nan, self.data)
-        if measured is not None and scale != 1:
-            self.multiply(scale)
-        if measured is None and total and subtract:
-            self.data = self.data - model
-            if not self._is_divided:
-                scan.note(
-                    "incident_subtracted",
+    def _calibrate_field(self) -> tuple[bool, Gains]:
+        """Leave the scattered field."""
+        scan, total = self.scan, self._holds_incident()
+        self._spread_incident()
+        if np.isnan(self.model_incident()).all():
+            return False, self._calibrate_echoes(total)
+        turn, geometry = 0.0, self.geometry
+        if self.incident is not None and (
+            turn := wavefronts.receiver_turn(self.incident[0], self.wavenumbers, geometry)
+        ):
+            self.geometry = geometry.replace(receiver_angles=geometry.receiver_angles + turn)
+        if total and not self._is_divided:
+            text = "The incident field is subtracted."
+            if self.incident is None:
+                text = (
                     "The data is the total field: the incident field of unit sources is "
-                    "subtracted. reference=FILE would calibrate on a measured one.",
+                    "subtracted. reference=FILE would calibrate on a measured one."
                 )
-        scan.findings += filter(None, [first.finding])
+            scan.note("incident_subtracted", text)
+        gains = self._divide_by_gains(model := self.model_incident(), total)
+        if total:
+            self.data = self.data - (model if self.incident is None else self.incident)
         if turn:
             text = (
                 f"The incident wavefront puts the receivers {np.degrees(turn):+.1f}° from nominal."
             )
             scan.note("receivers_turned", text)
-        return total, first
+        return total, gains
 
-    def _prepare_incident(self, has_phase: bool) -> float:
-        """Give the measured incident field the data's pairs, and turn the receivers to fit it."""
-        if self.incident is None:
-            return 0.0
-        incident = np.broadcast_to(self.incident, (len(self.incident), *self.data.shape[1:]))
-        self.incident = incident = np.where(np.isnan(self.data).all(axis=0), np.nan, incident)
-        if not (np.abs(incident) > 0).any():
-            raise InputError(
-                "The incident field is 0 or NaN wherever the data is measured, so it cannot "
-                "calibrate. If the data is the scattered field, add incident=none."
-            )
-        geometry = self.geometry
-        turn = has_phase and wavefronts.receiver_turn(incident[0], self.wavenumbers, geometry)
-        if turn:
-            self.geometry = geometry.replace(receiver_angles=geometry.receiver_angles + turn)
-        return turn
-
-    def _subtract_reflection(self, total: bool, model: np.ndarray) -> tuple[bool, Gains]:
+    def _calibrate_echoes(self, total: bool) -> Gains:
         """A monostatic antenna's empty scan is its own reflection, which shows no gain."""
         if total and self.incident is None:
             raise InputError(
@@ -242,11 +194,50 @@ class Fields:
                 "The antenna's own reflection is subtracted. It cannot calibrate the source's "
                 "strength, which scale= gives.",
             )
-        self.multiply(self.options.factor())
-        recording = Recording(self.data[0], None, model, self.geometry, False, True)
-        gains = Calibration.build(self.options.calibration)(recording)
-        self.scan.findings += filter(None, [gains.finding])
-        return False, gains
+        self.incident = None
+        return self._divide_by_gains(self.model_incident(), total=False)
+
+    def _spread_incident(self) -> None:
+        """Give the measured incident field, if there is one, the same pairs as the data."""
+        if self.incident is None:
+            return
+        incident = np.broadcast_to(self.incident, (len(self.incident), *self.data.shape[1:]))
+        self.incident = np.where(np.isnan(self.data).all(axis=0), np.nan, incident)
+        if not (np.abs(self.incident) > 0).any():
+            raise InputError(
+                "The incident field is 0 or NaN wherever the data is measured, so it cannot "
+                "calibrate. If the data is the scattered field, add incident=none."
+            )
+
+    def _divide_by_gains(self, model: np.ndarray, total: bool) -> Gains:
+        """Bring the fields to the scale of ``model``, which is the empty scene of unit sources."""
+        options, measured = self.options, self.incident
+        if self._is_divided:
+            self.multiply(model)
+        if measured is None and options.states_scale:
+            self.multiply(options.factor())
+        calibration, scaled = Calibration.build(options.calibration), options.states_scale
+        # Each sample has gains of its own if it has its own incident field to show them.
+        incidents = [None] * (len(self.data) if total else 1) if measured is None else measured
+        found = [
+            calibration(
+                Recording(data, own, model, self.geometry, total, scaled or self._is_divided)
+            )
+            for data, own in zip(self.data, incidents, strict=False)
+        ]
+        bare = measured is None and self.scan.holds == "uncalibrated" and not options.incident_word
+        if bare and found[0].unknown != "antenna":
+            raise InputError(
+                "A network analyser measures the total field times its antennas' gains. Add "
+                "reference=FILE, the same measurement without the object, or calibration=self. "
+                "If the reference is already subtracted, add incident=none and scale=fit."
+            )
+        if measured is not None or total:
+            gain = np.stack([np.where(np.isnan(model), np.nan, gains.gain) for gains in found])
+            factor = wavefronts.divide(1 if measured is None else options.factor(), gain)
+            self.multiply(factor if np.iscomplexobj(model) else np.abs(factor))
+        self.scan.findings += filter(None, [found[0].finding])
+        return found[0]
 
     def remove_spikes(self) -> None:
         across = self.nu.real * self.geometry.side

@@ -117,6 +117,10 @@ class Reading:
     def incident_word(self) -> str | None:
         return self.incident if isinstance(self.incident, str) else None
 
+    @property
+    def states_scale(self) -> bool:
+        return not (self.scale is None or (isinstance(self.scale, str) and self.scale == "fit"))
+
     def without_arrays(self) -> Reading:
         """A copy that is light to send to a worker, for use once the arrays are gathered."""
         mask = self.mask if isinstance(self.mask, str) else None
@@ -125,7 +129,7 @@ class Reading:
     def factor(self) -> complex:
         """The factor on the data. ``fit`` is left to the method."""
         scale = self.scale
-        if scale is None or (isinstance(scale, str) and scale == "fit"):
+        if not self.states_scale:
             return 1
         try:
             value = complex(str(scale).replace(" ", "").replace("i", "j"))

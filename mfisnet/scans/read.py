@@ -15,17 +15,16 @@ from data_gen import Geometry, InputError
 
 from ..forward.readouts import Readout
 from . import frequencies, propagation, sensors, traces, wavefronts
-from .axes import arrange, arrange_beside, as_complex, find_axes
+from .axes import arrange, arrange_beside, as_complex, complete_sensors, find_axes
 from .calibration import Calibration
 from .fields import Fields
 from .formats import Format, find_format
 from .formats.arrays import Arrays, as_array
+from .formats.arrays.records import amplitude
 from .formats.named import read_named
 from .formats.raw import SPECTRAL, TEMPORAL, RawScan
-from .formats.records import amplitude
 from .options import Reading, from_mapping
 from .scan import Origin, Scan, Stored
-from .self_pairs import complete_sensors
 
 
 def read_scan(source: Any, geometry: Geometry | None = None, **reading_options: Any) -> Scan:
@@ -44,9 +43,21 @@ def read_scan(source: Any, geometry: Geometry | None = None, **reading_options: 
     """
     options = from_mapping(Reading, reading_options)
     options.check_reading()
-    options.readout = readout = Readout.build(options.readout)
+    options.readout = Readout.build(options.readout)
     options.calibration = Calibration.build(options.calibration)
+    if _is_path(source) and options.format is not None:
+        options.format = Format.build(options.format)
     scan = _open("input", source, options)
+    try:
+        return _read(scan, source, geometry, options)
+    except InputError as error:
+        if options.format is None or options.format.label in str(error):
+            raise
+        raise InputError(f"{source}, read by {options.format.label}: {error}") from error
+
+
+def _read(scan: RawScan, source: Any, geometry: Geometry | None, options: Reading) -> Scan:
+    readout = options.readout
     if geometry is not None:
         scan.place(geometry)
     sensors.override(scan, options)
@@ -181,7 +192,7 @@ def _open(option: str, source: Any, options: Reading) -> RawScan:
     if not path.exists():
         raise InputError(f"{option}={path} does not exist.")
     try:
-        chosen = Format.build(options.format) if options.format else find_format(path, options)
+        chosen = options.format or find_format(path, options)
         return chosen.load(path, options)
     except OSError as error:
         raise InputError(

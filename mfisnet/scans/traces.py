@@ -14,9 +14,9 @@ import scipy.fft
 
 from data_gen import Geometry, InputError
 
+from .formats.arrays.streams import blocks
 from .formats.names import HERTZ, SECONDS, factor
 from .formats.raw import SPECTRAL, TEMPORAL, RawScan
-from .formats.streams import blocks
 from .frequencies import check_frequencies
 from .options import Reading
 

@@ -66,7 +66,7 @@ def resembles_incident(data: np.ndarray, wavenumbers: np.ndarray, geometry: Geom
 
 def divide(field: Any, by: Any) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(field == 0, np.nan, field / by)
+        return np.where((field == 0) | (by == 0), np.nan, field / by)
 
 
 def median(values: np.ndarray, axis: int | tuple[int, ...] | None) -> np.ndarray:

@@ -11,9 +11,9 @@ from data_gen import InputError
 
 from ..options import Keys
 from .arrays import Arrays
+from .arrays.records import polar
 from .names import Names
 from .raw import SPECTRAL, TEMPORAL, RawScan
-from .records import polar
 
 SETTINGS = ("source_radius", "receiver_radius", "side", "wave_speed")
 _PLACES = ("source_angles", "receiver_angles", "source_positions", "receiver_positions")

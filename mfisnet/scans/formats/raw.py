@@ -20,7 +20,7 @@ class RawScan:
     """Nothing here is cleaned or calibrated yet. NaN marks what was not measured."""
 
     field: Any
-    """An array, which may still be on the disk: see :class:`~.arrays.Streamed`."""
+    """An array, which may still be on the disk: see :class:`~.arrays.streams.Streamed`."""
     stated: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Frequencies and geometry, under the names of the options."""
     units: dict[str, str] = dataclasses.field(default_factory=dict)

@@ -14,12 +14,12 @@ from data_gen import InputError
 from data_gen.runtime import require_memory
 
 from ..options import Reading
+from .arrays.streams import guarded
 from .base import Format
 from .cells import Cells, Header, find_header
 from .named import SETTINGS, Finder
 from .names import Names
 from .raw import AXES, RawScan
-from .streams import guarded
 from .text import first_lines, read_lines
 
 _COLUMNS = "a header such as frequency,source,receiver,real,imag (key.*= names other columns)"

@@ -9,7 +9,7 @@ import numpy as np
 
 from data_gen import InputError
 
-from .names import RADIANS, Names, factor, plain
+from ..names import RADIANS, Names, factor, plain
 
 _CARTESIAN = (("r", "i"), ("i", "q"), ("x", "y"), ("inphase", "quadrature"), ("f0", "f1"))
 

@@ -15,7 +15,7 @@ import numpy as np
 from data_gen import InputError
 from data_gen.runtime import open_hdf5
 
-from .names import quantity_of
+from ..names import quantity_of
 from .records import Entry, complex_parts, joined, stacked
 from .streams import Blocks, Streamed, tiles
 

@@ -14,8 +14,8 @@ import scipy.io
 
 from data_gen import InputError
 
+from ..text import read_lines
 from .records import Entry, stacked
-from .text import read_lines
 
 _SAVE_AGAIN = "Save it again with save('-v7', ...)."
 

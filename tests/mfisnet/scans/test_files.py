@@ -1,0 +1,450 @@
+"""Ordinary files: as MATLAB, Octave, HDF5 libraries, spreadsheets and analysers write them."""
+
+import sys
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+from exact_scans import HERTZ, SET_UP, SOURCES, incident, ring, scattered
+
+from data_gen import InputError
+from helpers import relative
+from mfisnet import read_scan
+from mfisnet.scans import Format
+
+DATA = scattered()
+SCAN = {"data": DATA, "frequency": HERTZ, **SET_UP}
+F, S, R = np.indices(DATA.shape).reshape(3, -1)
+COLUMNS = {"frequency": HERTZ[F], "source": S + 1, "receiver": R + 1}
+COLUMNS |= {"real": DATA.real.ravel(), "imag": DATA.imag.ravel()}
+
+
+def assert_right(scan, data=DATA):
+    assert scan.values.shape == (1, *data.shape)
+    assert relative(scan.values[0], data) < 1e-7
+    assert scan.frequency == pytest.approx(HERTZ, rel=1e-5)
+    assert scan.geometry.side == pytest.approx(0.1)
+    assert scan.geometry.source_positions @ [1, 1j] == pytest.approx(SOURCES)
+
+
+def codes(scan):
+    return [finding.code for finding in scan.findings]
+
+
+def cells(items):
+    return np.fromiter(items, object)
+
+
+STRUCTS = np.array(
+    [(field, hertz, 0.1) for field, hertz in zip(DATA, HERTZ, strict=True)],
+    [("data", object), ("frequency", object), ("side", object)],
+)
+SETTINGS = {name: value for name, value in SET_UP.items() if name != "side"}
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        SCAN | {"data": cells(DATA)},
+        SETTINGS | {"scan": STRUCTS},
+        SETTINGS | {"scan": cells({"data": d, "frequency": f, "side": 0.1} for d, f, _ in STRUCTS)},
+        SCAN | {"k": 3.0, "i": 10.0, "title": "a saved workspace"},
+        {"f" if name == "frequency" else name: value for name, value in SCAN.items()}
+        | {"k": 188.5},
+    ],
+    ids=["cells", "struct array", "cells of structs", "loop counter", "last wavenumber"],
+)
+def test_matlab_variables(variables):
+    scipy.io.savemat("a.mat", variables)
+    assert_right(read_scan("a.mat"))
+
+
+def test_matlab_4_and_the_cells_of_matlab_7_3():
+    scipy.io.savemat("old.mat", SCAN | {"data": DATA[0], "frequency": HERTZ[0]}, format="4")
+    assert np.array_equal(read_scan("old.mat").values[0, 0], DATA[0])
+    with h5py.File("new.mat", "w", userblock_size=512) as file:
+        for name, value in SCAN.items():
+            if name != "data":
+                file[name] = np.atleast_2d(value)
+        for index, field in enumerate(DATA):
+            file[f"#refs#/{index}"] = np.rec.fromarrays(
+                [field.T.real, field.T.imag], names="real,imag"
+            )
+        references = [[file[f"#refs#/{index}"].ref] for index in range(3)]
+        file.create_dataset("data", data=references, dtype=h5py.ref_dtype)
+    with open("new.mat", "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+    assert_right(read_scan("new.mat"))
+
+
+def octave(name, kind, header, body=""):
+    return f"# name: {name}\n# type: {kind}\n{header}{body}\n\n\n"
+
+
+def pairs(values, divider):
+    return divider.join(f" ({value.real:.17g},{value.imag:.17g})" for value in values)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        octave("data", "complex matrix", "# ndims: 3\n 3 10 18\n", pairs(DATA.ravel("F"), "\n")),
+        octave("data", "cell", "# rows: 1\n# columns: 3")
+        + "".join(
+            octave(
+                "<cell-element>",
+                "complex matrix",
+                "# rows: 10\n# columns: 18\n",
+                "\n".join(pairs(row, "") for row in field),
+            )
+            for field in DATA
+        ),
+    ],
+    ids=["array", "cells"],
+)
+def test_octaves_text_format(data):
+    text = "# Created by Octave 9.2.0\n" + data
+    text += octave("note", "string", "# elements: 1\n# length: 5\n", "hello")
+    text += octave("frequency", "double_range", "# base, limit, increment\n", "15000 45000 15000")
+    text += octave("set_up", "scalar struct", "# ndims: 2\n 1 1\n# length: 4")
+    text += "".join(octave(name, "scalar", "", str(value)) for name, value in SET_UP.items())
+    Path("a.mat").write_text(text, newline="\r\n" if "cell" in data else "\n")
+    assert_right(read_scan("a.mat"))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"Octave-1-L\0\4", "save\\('-v7'"), (b"1 2 3\n4 5 6\n", "not in the format"), (b"", "empty")],
+)
+def test_a_sound_file_is_not_called_damaged(content, cause):
+    Path("a.mat").write_bytes(content)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_scan("a.mat")
+    assert "damaged" not in str(caught.value) and "truncated" not in str(caught.value)
+
+
+@pytest.fixture
+def file():
+    with h5py.File("a.h5", "w") as opened:
+        opened.update(SCAN)
+        yield opened
+
+
+def reread(file, **options):
+    file.close()
+    return read_scan("a.h5", **options)
+
+
+@pytest.mark.parametrize(
+    ("names", "parts"),
+    [
+        ("I,Q", (DATA.real, DATA.imag)),
+        ("Q,I", (DATA.imag, DATA.real)),
+        ("im,re", (DATA.imag, DATA.real)),
+        ("phase,magnitude", (np.angle(DATA), abs(DATA))),
+        ("mag_dB,phase_deg", (20 * np.log10(abs(DATA)), np.angle(DATA, True))),
+    ],
+)
+def test_records_are_read_by_the_names_of_their_fields(file, names, parts):
+    del file["data"]
+    file["data"] = np.rec.fromarrays(parts, names=names)
+    assert_right(reread(file))
+
+
+def test_unknown_records_are_not_guessed(file):
+    del file["data"]
+    file["data"] = np.rec.fromarrays([DATA.imag, DATA.real], names="a,b")
+    with pytest.raises(InputError, match=r"found data/a, data/b.*key.real="):
+        reread(file)
+    assert_right(read_scan("a.h5", key={"real": "data/b", "imag": "data/a"}))
+
+
+def test_links(file):
+    with h5py.File("other.h5", "w") as other:
+        other["run7"] = DATA
+    del file["data"]
+    file["data"] = h5py.ExternalLink("other.h5", "run7")
+    file.move("side", "log/width")
+    file["side"], file["log/loop"] = h5py.SoftLink("/log/width"), h5py.SoftLink("/")
+    file["log/frequency"] = file["frequency"]
+    assert_right(reread(file))
+    Path("other.h5").unlink()
+    with pytest.raises(InputError, match=r"data is a link to run7 in other.h5, which is not there"):
+        read_scan("a.h5")
+
+
+def test_attributes_give_settings_and_units(file):
+    for name in ("side", "frequency", "source_radius", "wave_speed"):
+        del file[name]
+    file.create_group("set_up").attrs["side"] = 0.1
+    file["data"].attrs.update({"side": 0.1, "receiver_radius": 7, "units": "V"})
+    for name, value, unit in (
+        ("frequency", HERTZ / 1e3, "kilohertz"),
+        ("source_radius", 200, np.bytes_("mm")),
+        ("wave_speed", 1.5, "mm/µs"),
+    ):
+        file.create_dataset(name, data=value).attrs["units"] = unit
+    assert_right(reread(file))
+    with h5py.File("a.h5", "r+") as file:
+        file["source_radius"].attrs["units"] = "inch"
+    with pytest.raises(InputError, match=r"source_radius.*inch"):
+        read_scan("a.h5")
+
+
+def test_a_missing_filter_is_not_damage(file):
+    del file["data"]
+    options = {"chunks": DATA.shape, "compression": 40000, "allow_unknown_filter": True}
+    dataset = file.create_dataset("data", DATA.shape, complex, **options)
+    dataset.id.write_direct_chunk((0, 0, 0), b"compressed")
+    with pytest.raises(InputError, match="filter 40000, which is not installed"):
+        reread(file)
+
+
+def write_table(columns):
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    Path("a.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    return read_scan("a.csv", **SET_UP)
+
+
+def test_quoted_line_breaks():
+    notes = np.where(R % 7 == 0, '"one,\n\n# ""two"""', np.where(R == 3, 'a 5" horn', ""))
+    assert_right(write_table({'"a\nnote"': notes} | COLUMNS))
+
+
+@pytest.mark.parametrize("counter", [np.arange(len(F)), S * 18 + R + 1], ids=["rows", "sweeps"])
+def test_a_row_counter_is_not_a_list_of_scans(counter):
+    scan = write_table({"Sample": counter} | COLUMNS)
+    assert_right(scan)
+    assert "row_counter" in codes(scan)
+
+
+def test_a_column_of_samples_holds_scans_apart():
+    twice = {name: np.tile(column, 2) for name, column in COLUMNS.items()}
+    assert write_table(twice | {"sample": np.repeat([1, 2], len(F))}).batch == (2,)
+
+
+def test_frequencies_as_read_back_are_merged_and_a_fine_sweep_is_not():
+    jitter = np.random.default_rng(0).integers(-2, 3, len(F))
+    assert_right(write_table(COLUMNS | {"frequency": HERTZ[F] + jitter}))
+    assert len(write_table(COLUMNS | {"frequency": 30e3 + F}).nu) == 3
+
+
+def test_a_ring_whose_last_receiver_has_no_rows():
+    scan = write_table({name: column[R < 17] for name, column in COLUMNS.items()})
+    (cure,) = (finding.cure for finding in scan.findings if finding.code == "sensor_count")
+    assert_right(read_scan("a.csv", **SET_UP, **cure), DATA * (np.arange(18) < 17))
+
+
+def test_a_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the run"])
+    sheet = book.create_sheet("run 1")
+    sheet.append(["A title"])
+    sheet.append([None, *COLUMNS, "note"])
+    for row in zip(*COLUMNS.values(), strict=True):
+        sheet.append([None, *row])
+    sheet["G5"] = 'two\n"lines'
+    book.save("a.xlsx")
+    assert_right(read_scan("a.xlsx", **SET_UP))
+    book.copy_worksheet(sheet)
+    book.save("a.xlsx")
+    with pytest.raises(InputError, match="sheet=NAME"):
+        read_scan("a.xlsx", **SET_UP)
+    assert_right(read_scan("a.xlsx", **SET_UP, sheet="run 1"))
+
+
+PORTS = scattered(SOURCES, SOURCES) * (1 - np.eye(10))
+EMPTY = np.nan_to_num(incident(SOURCES, SOURCES), nan=0.3)
+VERSION_2 = "[Version] 2.0\n# kHz {} RI R 50\n[Number of Ports] 10\n[Number of Frequencies] {}\n{}"
+VERSION_2 += "[Network Data]"
+
+
+def analyse(header, name="a.s10p", parameter=lambda s: s, order=(0, 1, 2)):
+    np.savez("empty.npz", data=EMPTY.conj(), frequency=HERTZ)
+    matrices = parameter((EMPTY + PORTS).conj().swapaxes(1, 2))
+    rows = [
+        f"{HERTZ[f] / 1e3:g} "
+        + "\n".join(" ".join(map(str, row.copy().view(float))) for row in matrices[f])
+        for f in order
+    ]
+    Path(name).write_text("\n".join([header, *rows, "[End]\n" if "[" in header else ""]))
+    return read_scan(name, **SET_UP | {"receiver_radius": 0.2, "reference": "empty.npz"})
+
+
+def impedance(s):
+    """Divided by the reference."""
+    return np.linalg.solve(np.eye(10) - s, np.eye(10) + s)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("# S RI kHz R 50",),
+        ("# R 75 ri KHZ",),
+        ("#kHz RI",),
+        ("# kHz S RI R 50", "a.s10p", lambda s: s, (1, 0, 1, 2)),
+        ("# kHz Z RI R 50", "a.z10p", impedance),
+        ("# kHz Y RI R 50", "a.y10p", lambda s: np.linalg.inv(impedance(s))),
+        (VERSION_2.format("Y", 3, ""), "a.ts", lambda s: np.linalg.inv(50 * impedance(s))),
+        (VERSION_2.format("S", 3, "[Begin Information]\nBench 2\n[End Information]\n"), "a.ts"),
+    ],
+    ids=lambda arguments: arguments[0][-24:],
+)
+def test_valid_touchstone_files(arguments):
+    assert_right(analyse(*arguments), PORTS)
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        (VERSION_2.format("S", 4, ""), "states 4 frequencies and holds 3"),
+        (VERSION_2.format("S", 3, "[Mixed-Mode Order] D1,2 C1,2 S3\n"), "mixed-mode"),
+        ("# kHz S XY R 50", "line 1: expected an option line"),
+    ],
+)
+def test_invalid_touchstone_files(header, cause):
+    with pytest.raises(InputError, match=cause):
+        analyse(header)
+
+
+RING = np.stack([SOURCES.real, SOURCES.imag, np.zeros(10)], 1)
+TRANSCEIVERS = {"data": PORTS, "frequency": HERTZ, "side": 0.1, "wave_speed": 1500}
+HEIGHTS = 0.01 * (np.arange(10) % 2)
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        {"positions": RING + np.array([0, 0, 0.3])},
+        {"element_positions": RING[:, [0, 2, 1]].T},
+        {"antenna_x": RING[:, 0], "antenna_y": RING[:, 1]},
+        {"tx": RING, "rx": RING[:, :2]},
+    ],
+)
+def test_positions_in_one_plane(places):
+    assert_right(read_scan(TRANSCEIVERS | places), PORTS)
+
+
+@pytest.mark.parametrize(
+    ("places", "cause"),
+    [
+        ({"positions": RING + np.outer(HEIGHTS, [0, 0, 1])}, r"2 heights \(z = 0, 0.01\)"),
+        ({"tx_x": RING[:, 0], "tx_y": RING[:, 1], "tx_z": HEIGHTS}, "2 heights"),
+        ({"source_x": RING[:, 0]}, "second coordinate"),
+        ({"positions": RING[:7]}, "7 positions"),
+        ({"positions": np.ones((10, 5))}, "as x and y"),
+    ],
+)
+def test_positions_that_cannot_be_used_do_not_become_plane_waves(places, cause):
+    with pytest.raises(InputError, match=cause):
+        read_scan(TRANSCEIVERS | places)
+
+
+def test_plane_waves_in_an_unusual_order_are_ambiguous():
+    stored = {"data": DATA.T, "nu": [1, 2, 3]}
+    with pytest.raises(InputError, match=r"180°.*axes=\[receiver,source,frequency\]"):
+        read_scan(stored)
+    for answer in ({"receiver_first": True}, {"source_angles": np.angle(ring(10, 1))}):
+        assert np.array_equal(read_scan(stored, **answer).values[0], DATA)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.s8p", "a.npy", "a.h5", "a.mat"])
+def test_a_large_wrong_file_is_refused_unread(name):
+    with open(name, "wb") as stream:
+        if name == "a.npy":
+            header = {"descr": "<f4", "fortran_order": False, "shape": (500, 500, 1000)}
+            np.lib.format.write_array_header_1_0(stream, header)
+        stream.write(b"A log of something else.\n" * 20000)
+        stream.truncate(2**30)  # a hole, which takes no disk
+    if name == "a.h5":
+        with h5py.File(name, "w") as file:
+            file.create_dataset("data", (500, 500, 500), complex)
+    tracemalloc.start()
+    with pytest.raises(InputError):
+        read_scan(name, nu=[1, 2])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7
+
+
+def test_a_cut_array_is_called_truncated():
+    np.save("a.npy", DATA)
+    with zipfile.ZipFile("a.npz", "w") as archive:
+        archive.writestr("data.npy", Path("a.npy").read_bytes()[:-8])
+    with pytest.raises(InputError, match="truncated"):
+        read_scan("a.npz", nu=[1, 2, 3])
+
+
+OWN = """
+import numpy as np
+from mfisnet.scans import Format
+
+class Raw(Format):
+    def read(self, path):
+        data = np.fromfile(path, complex).reshape(18, 10, 3)
+        return {"data": data, "axes": ["receiver", "source", "frequency"], "conjugate": True}
+
+class Bare(Format):
+    def read(self, path):
+        return np.ones(3)
+
+class Ragged(Format):
+    def read(self, path):
+        return {"data": [[1j, 2], [3]]}
+
+class Flat(Format):
+    def read(self, path):
+        return {"data": np.ones(5, complex)}
+
+class Blank(Format):
+    def read(self, path):
+        return {"data": np.full((3, 4, 5), np.nan + 0j)}
+"""
+
+
+@pytest.fixture
+def own(monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    Path("own_formats.py").write_text(OWN)
+    DATA.T.conj().tofile("a.raw")
+    return SET_UP | {"frequency": HERTZ.tolist()}
+
+
+def test_a_format_of_ones_own(own, command):
+    assert_right(read_scan("a.raw", format="own_formats.Raw", **own))
+    words = [f"{name}={value}" for name, value in own.items()]
+    words += ["format=own_formats.Raw", "method=fbp", "grid_size=16"]
+    assert "3 frequencies, 10 sources" in command("mfisnet.reconstruct", "input=a.raw", *words)
+
+
+@pytest.mark.parametrize("name", ["Bare", "Ragged", "Flat", "Blank"])
+def test_a_bad_format_is_named(own, name):
+    with pytest.raises(InputError, match=f"format=own_formats.{name}"):
+        read_scan("a.raw", format=f"own_formats.{name}", **own)
+
+
+def test_a_registered_format_claims_its_suffix(monkeypatch):
+    monkeypatch.setattr(Format, "registered", dict(Format.registered))
+
+    class Bench(Format, name="bench"):
+        suffixes = (".bench",)
+
+        def read(self, path):
+            return SCAN
+
+    Path("a.BENCH").write_text("x")
+    assert_right(read_scan("a.BENCH"))
+
+
+def test_a_file_never_names_code():
+    Path("planted.py").write_text("open('imported', 'w')")
+    names = ("format", "readout", "calibration", "wave")
+    np.savez("a.npz", **SCAN, **dict.fromkeys(names, "planted.Part"))
+    assert read_scan("a.npz").wave is None
+    assert not Path("imported").exists()
+    assert read_scan(SCAN | {"polarization": "TE"}).wave == "te"
