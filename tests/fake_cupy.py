@@ -5,6 +5,7 @@ call fails here until someone checks it too. Like CuPy, it
 
 - never mixes host and device arrays, or those of two devices, nor converts one silently;
 - loads each CUDA library at its first use, and so fails late when one is missing;
+- refuses an FFT whose plan exceeds the cap of the plan cache, rather than leave it uncached;
 - returns NaN, not an error, for a singular matrix;
 - casts the right side of a triangular solve to the matrix's type, losing any imaginary part;
 - changes the item size of contiguous arrays only, which an FFT along an inner axis does not give.
@@ -19,8 +20,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-state = SimpleNamespace(device=0, missing=(), opened=set())
-"""The current device, the CUDA libraries that are absent, and the devices that were used."""
+state = SimpleNamespace(device=0, missing=(), opened=set(), plan_bytes=-1)
+"""The current device, the absent CUDA libraries, the devices used, and the cap on FFT plans."""
 
 _ATTRIBUTES = [
     "shape",
@@ -107,6 +108,8 @@ def _load(library):
 def _lift(function, library="nvrtc"):
     def lifted(*arguments, **options):
         _load(library)
+        if library == "cufft" and 0 < state.plan_bytes < arguments[0].values.nbytes:
+            raise RuntimeError("the plan memsize is too large")
         return _wrap(function(*_unwrap(arguments), **{k: _unwrap(v) for k, v in options.items()}))
 
     return lifted
@@ -172,7 +175,7 @@ def _namespace(source, names, library="nvrtc", **more):
 
 def modules(devices=1, missing=(), memory=2**34):
     """What to put into ``sys.modules``. ``missing`` names CUDA libraries, or the ``driver``."""
-    vars(state).update(device=0, missing=missing, opened=set())
+    vars(state).update(device=0, missing=missing, opened=set(), plan_bytes=-1)
 
     def count():
         if "driver" in missing:
@@ -184,7 +187,11 @@ def modules(devices=1, missing=(), memory=2**34):
             raise RuntimeError("cudaErrorInvalidDevice")
         return SimpleNamespace(use=lambda: setattr(state, "device", index))
 
-    plans = SimpleNamespace(get_plan_cache=lambda: SimpleNamespace(set_memsize=int))
+    cache = SimpleNamespace(
+        get_memsize=lambda: state.plan_bytes,
+        set_memsize=lambda size: setattr(state, "plan_bytes", size),
+    )
+    plans = SimpleNamespace(get_plan_cache=lambda: cache)
     runtime = SimpleNamespace(getDeviceCount=count, memGetInfo=lambda: (memory, memory))
     cupy = _namespace(
         np,

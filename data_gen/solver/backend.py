@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import importlib
 import logging
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,13 +141,28 @@ def _factoring(dtype: np.dtype) -> list[Any]:
 NUMPY = _Host("numpy", np, scipy.linalg, scipy.sparse, scipy.fft)
 
 
-_PLAN_CACHE_BYTES = 2**28
-"""The solvers use many FFT lengths, and each cached plan holds device memory."""
-
 _INSTALL = (
     'pip install ".[cuda12]", or ".[cuda13]" beside a torch for CUDA 13, brings CuPy and its '
     "CUDA libraries, which need a recent NVIDIA driver"
 )
+
+
+_device: int | None = None
+
+
+def use_device(index: int | None) -> None:
+    """Keep this process's solves on one CUDA device, as each rank of distributed training must.
+
+    Nothing is opened here. ``None`` lets jobs use every device again.
+    """
+    global _device
+    if index != _device:
+        _device = index
+        get_backend.cache_clear()
+
+
+def own_device() -> int | None:
+    return _device
 
 
 def check_backend(name: str) -> None:
@@ -183,12 +197,13 @@ def _open_cupy() -> Backend:
     cupy = importlib.import_module("cupy")
     if (count := cupy.cuda.runtime.getDeviceCount()) < 1:
         raise RuntimeError("no CUDA device")
-    if "LOCAL_RANK" in os.environ:  # distributed training gives each rank the device of its number
-        cupy.cuda.Device(int(os.environ["LOCAL_RANK"]) % count).use()
+    if (device := own_device()) is not None:
+        if device >= count:
+            raise RuntimeError(f"no CUDA device {device}, as there are {count}")
+        cupy.cuda.Device(device).use()
     linalg, sparse = (importlib.import_module(f"cupyx.scipy.{m}") for m in ("linalg", "sparse"))
     matrix = cupy.eye(2) * 2  # the compiler
     cupy.fft.rfft(matrix)  # cuFFT
     product = cupy.linalg.qr(matrix)[0] @ matrix  # cuSOLVER and cuBLAS
     cupy.asnumpy(sparse.csr_matrix(scipy.sparse.identity(2, format="csr")) @ product[0])
-    cupy.fft.config.get_plan_cache().set_memsize(_PLAN_CACHE_BYTES)
     return Backend("cupy", cupy, linalg, sparse, cupy.fft)

@@ -10,7 +10,6 @@ import functools
 import importlib
 import itertools
 import math
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from typing import Any, TypeVar
 import filelock
 
 from ..runtime.workers import parallel_map, worker_count
-from .backend import NUMPY, Backend, check_backend, get_backend
+from .backend import NUMPY, Backend, check_backend, get_backend, own_device
 
 Result = TypeVar("Result")
 
@@ -122,7 +121,7 @@ def place_work(
         return Placement("numpy", cores)
     count = device.xp.cuda.runtime.getDeviceCount()
     # A rank of distributed training leaves the other devices to the other ranks.
-    devices = 1 if "LOCAL_RANK" in os.environ else min(count, cores)
+    devices = 1 if own_device() is not None else min(count, cores)
     if backend == "auto" and gain * devices < MARGIN * cores:
         return Placement("numpy", cores)
     return Placement("cupy", devices)

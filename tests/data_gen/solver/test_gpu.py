@@ -11,7 +11,15 @@ from joblib.externals.loky import get_reusable_executor
 
 import fake_cupy
 from data_gen import Geometry, InputError, Linearization, simulate, solve_lippmann_schwinger
-from data_gen.solver import Placement, get_backend, gmres, place_work, placement, products
+from data_gen.solver import (
+    Placement,
+    get_backend,
+    gmres,
+    place_work,
+    placement,
+    products,
+    use_device,
+)
 from helpers import blobs, disc, metrics, relative, wait_for
 from mfisnet import reconstruct_potential
 
@@ -24,6 +32,7 @@ def install(monkeypatch):
             monkeypatch.setitem(sys.modules, name, module)
 
     yield fake
+    use_device(None)
     get_backend.cache_clear()
 
 
@@ -101,16 +110,36 @@ def test_auto_leaves_a_full_device_alone(install, monkeypatch):
     assert solve_lippmann_schwinger(disc(128, 0.05, 1), 3, Geometry(1, 1)).data.any()
 
 
-def test_large_work_gets_one_process_a_device(install, monkeypatch):
+def test_large_work_gets_one_process_a_device(install):
     install(devices=3)
     assert place_work("auto", 8, **LARGE) == Placement("cupy", 3)
     assert place_work("auto", 64, **LARGE) == Placement("numpy", 64)
     assert place_work("auto", 8, **LARGE, memory=1e12) == Placement("numpy", 8)
     assert place_work("cupy", 2, wavenumber=1, grid_size=8) == Placement("cupy", 2)
-    monkeypatch.setenv("LOCAL_RANK", "2")
-    install(devices=3)
+
+
+def test_a_rank_solves_on_the_device_that_it_was_given(install, monkeypatch):
+    monkeypatch.setenv("LOCAL_RANK", "1")  # the second of devices=[2,3]
+    install(devices=4)
+    use_device(3)
+    assert not fake_cupy.state.opened
     assert place_work("cupy", 8, **LARGE) == Placement("cupy", 1)
-    assert fake_cupy.state.opened == {2}
+    simulate(blobs(8), 1, backend="cupy")
+    assert fake_cupy.state.opened == {3}
+    use_device(4)
+    with pytest.raises(InputError, match="no CUDA device 4"):
+        simulate(blobs(8), 1, backend="cupy")
+
+
+def test_large_transforms_still_run_after_a_solve(install):
+    """CuPy refuses a plan above the cap of its cache, which all users of CuPy share."""
+    install()
+    simulate(blobs(8), 1, backend="cupy")
+    cupy = sys.modules["cupy"]
+    assert cupy.fft.config.get_plan_cache().get_memsize() == -1
+    cupy.fft.config.get_plan_cache().set_memsize(100)
+    with pytest.raises(RuntimeError, match="too large"):
+        cupy.fft.rfft(cupy.zeros(100))
 
 
 def test_each_worker_keeps_to_its_own_device(install, tmp_path):
