@@ -5,16 +5,25 @@ The names listed here are the public interface; the modules behind them may chan
 
 from .dataset import Settings, Split, generate_dataset, sample_potential
 from .runtime import ConvergenceError, InputError
-from .solver import Geometry, Linearization, simulate, solve_lippmann_schwinger
+from .solver import (
+    Geometry,
+    GreenOperator,
+    Linearization,
+    interior_fields,
+    simulate,
+    solve_lippmann_schwinger,
+)
 
 __all__ = [
     "ConvergenceError",
     "Geometry",
+    "GreenOperator",
     "InputError",
     "Linearization",
     "Settings",
     "Split",
     "generate_dataset",
+    "interior_fields",
     "sample_potential",
     "simulate",
     "solve_lippmann_schwinger",

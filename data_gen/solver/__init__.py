@@ -1,7 +1,7 @@
 """The forward problem: geometry, grids, the radial march, its derivatives, Lippmann-Schwinger."""
 
 from . import grids
-from .backend import check_backend, get_backend
+from .backend import check_backend, get_backend, use_device
 from .bessel import green
 from .checks import check_grid, check_wavenumber, require_solver_memory
 from .cost import Cost, estimate_cost
@@ -9,6 +9,7 @@ from .derivative import Linearization
 from .forward import simulate
 from .geometry import Geometry
 from .grids import angle_axis, cas, lowpass, pixel_axis, pixel_radii
+from .interior import GreenOperator, interior_fields
 from .lippmann_schwinger import solve_lippmann_schwinger
 from .placement import Placement, place_work
 from .plan import DEFAULT_ACCURACY, check_contrast, support_radius
@@ -17,6 +18,7 @@ __all__ = [
     "DEFAULT_ACCURACY",
     "Cost",
     "Geometry",
+    "GreenOperator",
     "Linearization",
     "Placement",
     "angle_axis",
@@ -29,6 +31,7 @@ __all__ = [
     "get_backend",
     "green",
     "grids",
+    "interior_fields",
     "lowpass",
     "pixel_axis",
     "pixel_radii",
@@ -37,4 +40,5 @@ __all__ = [
     "simulate",
     "solve_lippmann_schwinger",
     "support_radius",
+    "use_device",
 ]

@@ -18,7 +18,7 @@ from .plan import check_contrast, support_radius
 
 _UNDERFLOW = 600
 """Nepers of attenuation that double precision still holds, with room for the other factors."""
-_DENSITY_RATIO = 100
+DENSITY_RATIO = 100
 """A flat wall of this density already reflects 98 % of a wave's amplitude."""
 _BACKGROUND = 20
 """A density that is everywhere this far from 1 was given in some unit."""
@@ -64,10 +64,10 @@ def with_density(q: np.ndarray, density: ArrayLike, geometry: Geometry) -> np.nd
             f"density is nowhere near 1; its corner holds {rho.flat[0]:g}. Divide it by the "
             "background's density."
         )
-    if np.abs(np.log(np.abs(rho))).max(initial=0) > math.log(_DENSITY_RATIO):
+    if np.abs(np.log(np.abs(rho))).max(initial=0) > math.log(DENSITY_RATIO):
         raise InputError(
             f"density runs from {np.abs(rho).min():.3g} to {np.abs(rho).max():.3g}, and the solver "
-            f"holds 1/{_DENSITY_RATIO} to {_DENSITY_RATIO}. Clip it: beyond that a body is as "
+            f"holds 1/{DENSITY_RATIO} to {DENSITY_RATIO}. Clip it: beyond that a body is as "
             "good as soft or rigid."
         )
     _require_clearance(rho != 1, geometry, "density")

@@ -74,10 +74,8 @@ def simulate(
     check_threads(threads)
     size = q.shape[-1]
     require_solver_memory(size, k, peak_of(q, contrast_cap))
-    if density is None:
-        samples = q.reshape(-1, size, size)
-    else:
-        samples = with_density(q, density, geometry).reshape(-1, 2, size, size)
+    media = q if density is None else with_density(q, density, geometry)
+    samples = media.reshape(-1, *media.shape[q.ndim - 2 :])
     data = np.zeros((len(samples), *geometry.shape), complex)
     with one_thread():
         groups = defaultdict(list)
@@ -93,8 +91,8 @@ def simulate(
             sources, receivers = sensors_for(solver, geometry, dtype)
             batch = max(1, _BATCH_ELEMENTS[device.name] // max(plan.modes, size // 4) ** 2)
             for start in range(0, len(members), batch):
-                chosen, media = zip(*members[start : start + batch], strict=True)
-                on_device = device.xp.asarray(np.stack(media))
+                chosen, alike = zip(*members[start : start + batch], strict=True)
+                on_device = device.xp.asarray(np.stack(alike))
                 matrix = device.to_host(solver.scattering_matrix(on_device, threads=threads))
                 if not np.isfinite(matrix).all():  # CuPy reports a singular matrix in no other way
                     raise FloatingPointError(

@@ -56,13 +56,9 @@ def solve_lippmann_schwinger(
     axis, support = pixel_axis(size), q != 0
     points = (axis + 1j * axis[:, None])[support]
     sources, residuals = [], []
-    for index, direction in enumerate(np.exp(1j * geometry.source_angles)):
+    for index in range(geometry.shape[0]):
         incident = np.zeros(q.shape, complex)
-        if geometry.source_radius is None:
-            incident[support] = np.exp(1j * k * (points / direction).real)
-        else:
-            position = direction * geometry.source_radius[index] / geometry.side
-            incident[support] = green(k * abs(points - position))
+        incident[support] = incident_field(geometry, index, k, points)
         total, residual = _solve(q, incident, k, kernel, tolerance, max_iterations, device)
         if not residual <= tolerance:
             raise ConvergenceError(
@@ -83,6 +79,14 @@ def solve_lippmann_schwinger(
     return IterativeSolution(data, np.array(residuals))
 
 
+def incident_field(geometry: Geometry, source: int, k: complex, points: np.ndarray) -> np.ndarray:
+    """At ``points``, which are x + iy in sides."""
+    direction = np.exp(1j * geometry.source_angles[source])
+    if geometry.source_radius is None:
+        return np.exp(1j * k * (points / direction).real)
+    return green(k * abs(points - direction * geometry.source_radius[source] / geometry.side))
+
+
 def _solve(
     q: np.ndarray,
     incident: np.ndarray,
@@ -96,7 +100,7 @@ def _solve(
     if not q.any():
         return incident, 0.0
     xp, size = backend.xp, len(q)
-    symbol = xp.asarray(_symbol(size, k, kernel))
+    symbol = xp.asarray(kernel_symbol(size, k, kernel))
     index = xp.asarray(np.flatnonzero(q))
     values, right = xp.asarray(q[q != 0]), xp.asarray(incident[q != 0])
     image = xp.zeros(size * size, complex)
@@ -112,7 +116,7 @@ def _solve(
 
 
 @functools.lru_cache(maxsize=8)
-def _symbol(size: int, k: complex, kernel: str) -> np.ndarray:
+def kernel_symbol(size: int, k: complex, kernel: str) -> np.ndarray:
     """The FFT of k² G on the doubled grid."""
     offsets = np.fft.fftfreq(2 * size, 1 / (2 * size)).astype(int)
     if kernel == "trapezoid":
