@@ -6,8 +6,9 @@ test: 1000
 # These decide the contents. One folder has one set of them.
 seed: 0
 grid_size: 192
-distribution: published  # or appendix, or mixed
+distribution: published  # the family of random objects; each data= entry names one
 contrast: 2.0  # the highest q
+wave: scalar  # or te: the magnetic field of TE waves, in a permittivity of 1 + q
 solver: radial  # or lippmann_schwinger
 accuracy: 3.0e-3  # of the radial solver
 tolerance: 1.0e-6  # of GMRES
@@ -20,3 +21,4 @@ receivers: null
 source_radius: null  # in sides of the square; a radius makes them line sources
 receiver_radius: null
 geometry: null  # or the arguments of any Geometry, as {source_positions: [...], ...}
+by_frequency: null  # other sensors at some frequencies, as [{nu: 1, sources: 8, receivers: 16}]

@@ -5,6 +5,7 @@ from .folder import bytes_missing, is_vacant, near_misses
 from .generate import generate_dataset, store_potentials
 from .importing import import_potentials
 from .layout import IMPORTED, MANIFEST, Manifest, Settings, check_version, list_frequencies
+from .measuring import density_of, measure
 from .potentials import SPLITS, sample_potential
 from .reader import Split
 from .sensors import KEYS as SENSOR_KEYS
@@ -23,12 +24,14 @@ __all__ = [
     "Split",
     "bytes_missing",
     "check_version",
+    "density_of",
     "frequencies",
     "generate_dataset",
     "geometry_label",
     "import_potentials",
     "is_vacant",
     "list_frequencies",
+    "measure",
     "near_misses",
     "pack_geometry",
     "sample_potential",

@@ -79,7 +79,7 @@ def bytes_missing(
     needed = 0
     for (split, count), value in itertools.product(counts.items(), [None, *nu]):
         files = layout.list_shards(layout.shard_path(root, split, 0, value).parent).values()
-        total = count * layout.bytes_per_sample(settings, value is not None)
+        total = count * layout.bytes_per_sample(settings, value)
         needed += max(0, total - sum(path.stat().st_size for path in files))
     return needed
 

@@ -13,16 +13,15 @@ from tqdm import tqdm
 
 from ..runtime.errors import InputError
 from ..runtime.files import open_hdf5, remove_abandoned
-from ..runtime.workers import one_thread
 from ..solver.checks import check_wavenumber, require_solver_memory
-from ..solver.grids import pixel_radii
 from ..solver.placement import Placement, place_work
 from ..solver.plan import check_contrast
 from . import folder, layout, pictures
 from .importing import Imported, import_potentials
 from .layout import Manifest, Settings
-from .measuring import measure, seconds_a_sample
-from .potentials import DISTRIBUTIONS, REACH, SPLITS, sample_potential
+from .measuring import measure, random_objects, seconds_a_sample
+from .mixed import RADIUS
+from .potentials import DISTRIBUTIONS, SPLITS
 from .reader import Split
 
 log = logging.getLogger(__name__)
@@ -90,14 +89,17 @@ def generate_dataset(
     cost = {}
     if fresh and wanted:  # so that what the solver cannot do leaves nothing behind
         first = _Task(next(iter(wanted)), 0, 1, [])
-        cost = seconds_a_sample(_potentials(root, settings, first, own), nu, settings, device)
+        q = _objects(root, settings, first, own)[0]
+        if settings.full and np.iscomplexobj(q):
+            raise InputError("data.full=true is for the authors' scripts, which need real objects.")
+        cost = seconds_a_sample(q, nu, settings, device)
     manifest = _reserve(root, settings, wanted, own)
     tasks = _missing(root, manifest, nu, wanted, shard, shards)
     samples = sum(task.stop - task.start for task in tasks)
     if not tasks:
         return 0
     if untimed := {value for task in tasks for value in task.nu} - set(cost):
-        q = _potentials(root, settings, tasks[0], own)[:1]
+        q = _objects(root, settings, tasks[0], own)[0][:1]
         cost |= seconds_a_sample(q, untimed, settings, device)
     seconds = sum((task.stop - task.start) * cost[value] for task in tasks for value in task.nu)
     workers = min(job.workers, len(tasks)) if seconds > _SECONDS_TO_START_WORKERS else 1
@@ -152,10 +154,14 @@ def _check_request(
             raise InputError(f"data.{split}={count}: give train, val and test counts of 0 or more.")
     if not 0 <= shard < shards:
         raise InputError(f"shard={shard} must lie from 0 to shards − 1 = {shards - 1}.")
-    if settings.distribution in DISTRIBUTIONS and settings.room() < REACH:
+    own = [entry["nu"] for entry in settings.values().get("by_frequency", ())]
+    if own and not any(np.isclose(value, own).any() for value in nu):
+        log.warning("Warning: data.by_frequency names nu=%s, and freqs.nu none of those.", own)
+    distribution = DISTRIBUTIONS.get(settings.distribution)
+    if distribution and settings.room() < (reach := distribution.reach):
         raise InputError(
-            f"A sensor stands {settings.sensors().clearance:.3g} sides from the centre, too near "
-            f"the objects of data={settings.distribution}, which reach {REACH}. Radii count in "
+            f"A sensor stands {settings.clearance:.3g} sides from the centre, too near "
+            f"the objects of data={settings.distribution}, which reach {reach}. Radii count in "
             "sides of the square: move the sensors out, or bring smaller objects with potentials=."
         )
     return {split: count for split, count in counts.items() if count}
@@ -165,7 +171,7 @@ def _place(settings: Settings, wavenumber: float, backend: str, workers: int | N
     """Where the work runs. What the solver or the memory cannot hold is refused."""
     size, contrast, radial = settings.grid_size, settings.contrast, settings.solver == "radial"
     if radial:
-        check_contrast(contrast, wavenumber, REACH)
+        check_contrast(contrast, wavenumber, RADIUS)
     work: dict[str, Any] = {"batch": folder.samples_a_file(settings), "iterative": not radial}
     job = place_work(
         backend, workers, wavenumber=wavenumber, grid_size=size, contrast=contrast, **work
@@ -243,28 +249,27 @@ def _missing(
     return tasks
 
 
-def _potentials(root: Path, settings: Settings, task: _Task, own: Imported | None) -> np.ndarray:
+def _objects(
+    root: Path, settings: Settings, task: _Task, own: Imported | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The potentials (sample, y, x), and their masks if they were drawn just now."""
     if own is not None:
-        return own.potentials(*task[:3])
+        return own.potentials(*task[:3]), None
     if folder.is_whole(path := layout.shard_path(root, task.split, task.start)):
         with open_hdf5(path) as file:
-            return file["q_cart"][:].astype(np.float32)
+            q = file["q_cart"][:]
+        return q.astype(np.complex64 if np.iscomplexobj(q) else np.float32), None
     if settings.distribution.startswith(layout.IMPORTED):
         raise InputError(
             f"{path} is lost. Its potentials came from files: name them with potentials=."
         )
-    names = ("seed", "grid_size", "distribution", "contrast")
-    options = {name: getattr(settings, name) for name in names}
-    with one_thread():
-        q = np.stack([sample_potential(n, task.split, **options) for n in range(*task[1:3])])
-    q[:, pixel_radii(settings.grid_size) > settings.room()] = 0  # the last traces of a blur
-    return q
+    return random_objects(settings, task.split, range(task.start, task.stop))
 
 
 def _run(root: Path, settings: Settings, task: _Task, q: np.ndarray | None, backend: str) -> int:
-    q = _potentials(root, settings, task, None) if q is None else q
+    q, masks = _objects(root, settings, task, None) if q is None else (q, None)
     if not folder.is_whole(path := layout.shard_path(root, task.split, task.start)):
-        layout.write_shard(path, settings, q)
+        layout.write_shard(path, settings, q, masks=masks)
     for nu in task.nu:
         path = layout.shard_path(root, task.split, task.start, nu)
         if not folder.is_whole(path):  # another generator may have got here first

@@ -15,145 +15,15 @@ import numpy as np
 from ..runtime.errors import InputError
 from ..runtime.files import write_hdf5, write_json
 from ..solver import grids
-from ..solver.checks import check_accuracy, check_grid
-from ..solver.geometry import Geometry
-from ..solver.lippmann_schwinger import KERNELS
-from ..solver.plan import DEFAULT_ACCURACY
 from . import sensors
-from .potentials import BACKGROUND_CUTOFF, DISTRIBUTIONS, EDGE_CUTOFF, NUM_SHAPES, SUPPORT_RADIUS
+from .potentials import BACKGROUND_CUTOFF, EDGE_CUTOFF, NUM_SHAPES, SUPPORT_RADIUS
+from .settings import IMPORTED as IMPORTED
+from .settings import Settings
 
-FORMAT_VERSION = 2
-"""It added sensors. A dataset with the paper's is still written as version 1."""
+FORMAT_VERSION = 3
+"""The newest. A dataset is written in the oldest that can describe it."""
 MANIFEST = "dataset.json"
-IMPORTED = "imported-"
-"""Starts the ``distribution`` of potentials that came from files; their checksum follows."""
-_ALWAYS_STORED = (
-    *("seed", "grid_size", "distribution", "contrast"),
-    *("solver", "accuracy", "tolerance", "kernel", "full"),
-)
-
-
-@dataclass
-class Settings:
-    """Everything that decides a dataset's contents. One folder has one set of them.
-
-    Without ``sources``, ``receivers``, their radii or ``geometry``, the sensors are the paper's:
-    plane waves and a ring of receivers 100 sides away, as many of each as the grid has rows.
-
-    Attributes:
-        seed: of the random potentials, or of the way that imported ones are split.
-        grid_size: pixels along each side.
-        distribution: ``published``, ``appendix`` or ``mixed``.
-        contrast: the highest value of q.
-        solver: ``radial`` or ``lippmann_schwinger``.
-        accuracy: of the radial solver.
-        tolerance: of Lippmann-Schwinger's GMRES.
-        kernel: of Lippmann-Schwinger: ``spectral`` or ``trapezoid``.
-        full: also write the derived arrays that the authors' scripts read.
-        sources: a count, or angles in radians.
-        receivers: likewise.
-        source_radius: in sides of the square. It makes the sources line sources.
-        receiver_radius: in sides of the square.
-        geometry: any :class:`Geometry`, in place of the last four. A dataset's frequencies count
-            wavelengths across the square, whatever the geometry's unit of length.
-    """
-
-    seed: int = 0
-    grid_size: int = 192
-    distribution: str = "published"
-    contrast: float = 2.0
-    solver: str = "radial"
-    accuracy: float = DEFAULT_ACCURACY
-    tolerance: float = 1e-6
-    kernel: str = "spectral"
-    full: bool = False
-    sources: Any = None
-    receivers: Any = None
-    source_radius: Any = None
-    receiver_radius: Any = None
-    geometry: Any = None
-
-    @property
-    def names_sensors(self) -> bool:
-        """Whether any setting describes the sensors."""
-        return any(getattr(self, key) is not None for key in (*sensors.KEYS, "geometry"))
-
-    def sensors(self) -> Geometry:
-        """The geometry that these settings describe."""
-        if self.geometry is None:
-            return sensors.from_keys(vars(self), self.grid_size)
-        if given := [key for key in sensors.KEYS if getattr(self, key) is not None]:
-            raise InputError(
-                f"data.{given[0]} cannot be set beside data.geometry or data.like, which describe "
-                "all the sensors. Leave one of them out."
-            )
-        return sensors.unpack(self.geometry)
-
-    def room(self) -> float:
-        """The radius that objects may fill: the solver needs two pixels before the first sensor."""
-        return self.sensors().clearance - 2 / self.grid_size
-
-    def _has_papers_sensors(self) -> bool:
-        size = self.grid_size
-        return not self.names_sensors or self.sensors() == Geometry(size, size)
-
-    @property
-    def format_version(self) -> int:
-        return 1 if self._has_papers_sensors() else FORMAT_VERSION
-
-    def check(self) -> None:
-        check_grid(self.grid_size)
-        check_accuracy(self.accuracy)
-        choices = {"solver": ["radial", "lippmann_schwinger"], "kernel": list(KERNELS)}
-        if not self.distribution.startswith(IMPORTED):
-            choices["distribution"] = list(DISTRIBUTIONS)
-        for name, valid in choices.items():
-            if (value := getattr(self, name)) not in valid:
-                raise InputError(f"data.{name}={value} is unknown; use {' or '.join(valid)}.")
-        if self.grid_size < 8:
-            raise InputError(f"data.grid_size={self.grid_size} is too small; use 8 or more.")
-        if self.full and self.grid_size % 4:
-            raise InputError("data.full=true needs a grid size that is a multiple of 4.")
-        if not self._has_papers_sensors() and self.full:
-            raise InputError(
-                "data.full=true writes arrays for the authors' scripts, which know only the "
-                "paper's sensors. Leave it out."
-            )
-        if self.seed < 0 or not math.isfinite(self.contrast) or not self.contrast:
-            raise InputError("data.seed must not be negative, and data.contrast not 0 or NaN.")
-        if not 0 < self.tolerance < 1:
-            raise InputError(f"data.tolerance must lie between 0 and 1; found {self.tolerance}.")
-
-    def values(self) -> dict[str, Any]:
-        """Plain values, as stored. Sensors other than the paper's are under ``geometry``."""
-        values = {name: getattr(self, name) for name in _ALWAYS_STORED}
-        if not self._has_papers_sensors():
-            values["geometry"] = sensors.pack(self.sensors())
-        return values
-
-    def differences(self, other: Settings) -> list[str]:
-        """Each in a phrase, such as "data.seed=0, not 1" or "12 sources against 16"."""
-        names = list(_ALWAYS_STORED)
-        if self.distribution.startswith(IMPORTED):
-            names.remove("contrast")  # the checksum covers it, and version 1 recorded any value
-        found = [
-            f"data.{name}={getattr(self, name)}, not {getattr(other, name)}"
-            for name in names
-            if getattr(self, name) != getattr(other, name)
-        ]
-        if self.names_sensors or other.names_sensors:
-            found += self.sensors().differences(other.sensors())
-        return found
-
-    def default_root(self) -> Path:
-        """A folder name that differs whenever the settings do."""
-        defaults = Settings(grid_size=self.grid_size, distribution=self.distribution).values()
-        if self.distribution.startswith(IMPORTED):
-            defaults["contrast"] = self.contrast  # the checksum covers it
-        changed = [f"-{k}_{getattr(self, k)}" for k, v in defaults.items() if v != getattr(self, k)]
-        if not self._has_papers_sensors():
-            changed.append(f"-{sensors.label(self.sensors())}")
-        return Path("data") / f"{self.distribution}-{self.grid_size}{''.join(changed)}"
+SHAPE_MASK = "shape_mask"
 
 
 @dataclass
@@ -212,13 +82,15 @@ def list_frequencies(root: Path, split: str) -> dict[float, Path]:
 
 def checksums(q_cart: np.ndarray) -> np.ndarray:
     """CRC-32 of each potential of (sample, y, x): it ties measurements to their potentials."""
-    return np.array([zlib.crc32(q.astype("<f4").tobytes()) for q in q_cart], np.uint32)
+    dtype = "<c8" if np.iscomplexobj(q_cart) else "<f4"
+    return np.array([zlib.crc32(q.astype(dtype).tobytes()) for q in q_cart], np.uint32)
 
 
-def bytes_per_sample(settings: Settings, measurements: bool) -> int:
+def bytes_per_sample(settings: Settings, nu: float | None) -> int:
+    """Of the potentials, or of the measurements at ``nu``."""
     if settings.full:
-        return settings.grid_size**2 * (24 if measurements else 6)
-    return 8 * math.prod(settings.sensors().shape) if measurements else 4 * settings.grid_size**2
+        return settings.grid_size**2 * (7 if nu is None else 24)
+    return 5 * settings.grid_size**2 if nu is None else 8 * math.prod(settings.sensors(nu).shape)
 
 
 def write_shard(
@@ -227,8 +99,9 @@ def write_shard(
     q_cart: np.ndarray,
     nu: float | None = None,
     measured: dict[str, np.ndarray] | None = None,
+    masks: np.ndarray | None = None,
 ) -> None:
-    """Write potentials (sample, y, x), or what was ``measured`` of them at ``nu``."""
+    """Write potentials (sample, y, x) and any ``masks``, or what was ``measured`` at ``nu``."""
     size = settings.grid_size
     arrays: dict[str, Any] = {
         "x_vals": grids.pixel_axis(size),
@@ -248,14 +121,16 @@ def write_shard(
         }
     if nu is None or settings.full:
         arrays["q_cart"] = q_cart
+    if masks is not None:
+        arrays[SHAPE_MASK] = masks
     if settings.full:
         arrays["q_polar"] = grids.to_polar(q_cart)
     if nu is not None and measured is not None:
         arrays |= {**measured, "nu_sf": [float(nu)], "omega_sf": [2 * np.pi * nu]}
         arrays["q_checksum"] = checksums(q_cart)
-        if settings.format_version > 1:
+        if not settings.has_papers_sensors:
             del arrays["theta_vals"], arrays["rho_vals"]
-            arrays |= sensors.as_arrays(settings.sensors())
+            arrays |= sensors.as_arrays(settings.sensors(nu))
         if settings.full:
             arrays["d_mh"] = grids.to_mh(measured["d_rs"])
             arrays["q_cart_lpf"] = grids.lowpass(q_cart, 2 * nu)

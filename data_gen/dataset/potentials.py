@@ -1,25 +1,24 @@
-"""Random scattering potentials: the paper's smooth background under three shapes, or ``mixed``."""
+"""Random scattering potentials: the table of distributions, and the paper's own among them."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..runtime.errors import InputError
 from ..solver.grids import lowpass_matrix, pixel_axis, pixel_radii
+from . import benchmarks
 from .mixed import RADIUS, mixed_potential
 
 SPLITS = ("train", "val", "test")
-BACKGROUND_CUTOFF = {"published": 4.0, "appendix": 32 / 9}
+BACKGROUND_CUTOFF = {"published": 4.0, "appendix": 32 / 9, "smoothed": 4.0}
 """By distribution, in cycles a unit."""
-DISTRIBUTIONS = (*BACKGROUND_CUTOFF, "mixed")
 SUPPORT_RADIUS = 0.4
-REACH = RADIUS
-"""Every distribution has died away at this radius, its blur included."""
 EDGE_CUTOFF = 16.0
 NUM_SHAPES = 3
 
@@ -33,21 +32,32 @@ def sample_potential(
     distribution: str = "published",
     contrast: float = 2.0,
 ) -> np.ndarray:
-    """One potential, float32 (y, x). Each (seed, split, index) has its own random stream.
+    """One potential (y, x): float32, or complex64 if it absorbs.
 
-    ``published`` follows the authors' files, and ``appendix`` their text. ``mixed`` is a broad
-    family of objects, whose peaks lie between 0.15 and 1 times the contrast (docs/datasets.md).
+    Each (seed, split, index) has its own random stream. docs/datasets.md describes the
+    distributions.
     """
+    return sample_object(index, split, seed, grid_size, distribution, contrast)[0]
+
+
+def sample_object(
+    index: int, split: str, seed: int, grid_size: int, distribution: str, contrast: float
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The potential, and the mask (y, x) of its strong shapes if the distribution has such."""
     if split not in SPLITS:
         raise InputError(f"split={split} is unknown; use one of {', '.join(SPLITS)}.")
     if distribution not in DISTRIBUTIONS:
         raise InputError(f"distribution={distribution} is unknown; use {', '.join(DISTRIBUTIONS)}.")
     rng = np.random.default_rng([seed, SPLITS.index(split), index])
-    if distribution == "mixed":
-        return (contrast * mixed_potential(rng, grid_size)).astype(np.float32)
-    published = distribution == "published"
+    q, mask = DISTRIBUTIONS[distribution].draw(rng, grid_size)
+    return (contrast * q).astype(np.complex64 if np.iscomplexobj(q) else np.float32), mask
 
-    waves = _background_waves(grid_size, BACKGROUND_CUTOFF[distribution])
+
+def _paper_object(
+    rng: np.random.Generator, grid_size: int, cutoff: float, published: bool, blur_y: bool
+) -> benchmarks.Drawn:
+    """A smooth background under three shapes: those of the authors' files, or of their text."""
+    waves = _background_waves(grid_size, cutoff)
     q = waves @ rng.standard_normal((waves.shape[1],) * 2) @ waves.T
     q = (q - q.min()) / np.ptp(q) * _support(grid_size)
     while True:
@@ -62,9 +72,38 @@ def sample_potential(
     q[cover > 0] = 1
 
     smooth = lowpass_matrix(grid_size, EDGE_CUTOFF)
-    q = q @ smooth if published else smooth @ q @ smooth
+    q = smooth @ q @ smooth if blur_y else q @ smooth
     q[np.abs(q) < 1e-9] = 0
-    return (contrast * q).astype(np.float32)
+    return q, cover > 0
+
+
+class Distribution(NamedTuple):
+    draw: Callable[[np.random.Generator, int], tuple[np.ndarray, np.ndarray | None]]
+    """An object of unit contrast on a grid of some size, and the mask of its strong shapes."""
+    reach: float = RADIUS
+    """The radius at which its objects have died away, their blur included."""
+
+
+def _paper(name: str, **options: Any) -> Distribution:
+    return Distribution(functools.partial(_paper_object, cutoff=BACKGROUND_CUTOFF[name], **options))
+
+
+def _discs(**options: Any) -> Distribution:
+    return Distribution(functools.partial(benchmarks.discs, **options), benchmarks.DISCS_REACH)
+
+
+DISTRIBUTIONS = {
+    "published": _paper("published", published=True, blur_y=False),
+    "appendix": _paper("appendix", published=False, blur_y=True),
+    "smoothed": _paper("smoothed", published=True, blur_y=True),
+    "mixed": Distribution(lambda rng, size: (mixed_potential(rng, size), None)),
+    "discs": _discs(),
+    "strong_discs": _discs(lowest=0.5),
+    "lossy_discs": _discs(lowest=0.5, lossy=True),
+    "austria": Distribution(benchmarks.austria),
+    "triangles": Distribution(benchmarks.triangles, benchmarks.SMALL_SHAPES_REACH),
+    "squares": Distribution(benchmarks.squares, benchmarks.SMALL_SHAPES_REACH),
+}
 
 
 @functools.lru_cache(maxsize=8)

@@ -16,6 +16,8 @@ from ..runtime.files import open_hdf5
 from ..solver.geometry import Geometry
 from ..solver.grids import angle_axis, pixel_axis
 from . import layout
+from .measuring import random_objects
+from .potentials import DISTRIBUTIONS
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +58,10 @@ class Split:
         nu: the frequencies to read, in wavelengths across the square; by default all.
         count: how many samples, from the first; by default all.
         skip_invalid: leave out unfinished, NaN or mismatched samples instead of refusing them.
+
+    Attributes:
+        settings: those that the dataset was made with, or ``None`` for other people's.
+        is_complex: whether the potentials are complex.
     """
 
     def __init__(
@@ -71,7 +77,8 @@ class Split:
         if not self.root.is_dir():
             raise InputError(f"The dataset folder {self.root} does not exist.")
         self.manifest = layout.Manifest.read(self.root)
-        self._settings = self.manifest.settings if self.manifest else None
+        self.settings = self.manifest.settings if self.manifest else None
+        self.is_complex = False
         folders = layout.list_frequencies(self.root, split)
         self.nu = tuple(folders if nu is None else map(float, nu))
         chosen = [self._frequency_folder(folders, value) for value in self.nu]
@@ -94,7 +101,8 @@ class Split:
         for column in columns:
             if column.edges[-1] < total:
                 raise self._missing(column.paths[-1], column.edges[-1], total)
-            if column.key == "d_rs" and column.shape != self._measured[0].shape:
+            alike = column.key == "d_rs" and not (self.settings and self.settings.by_frequency)
+            if alike and column.shape != self._measured[0].shape:
                 raise InputError(
                     f"{column.paths[0]} has {column.shape[0]} angles, and "
                     f"{self._measured[0].paths[0]} has {self.angles}."
@@ -115,16 +123,57 @@ class Split:
         return self._measured[0].shape[0]
 
     @property
+    def wave(self) -> str:
+        """``scalar`` or ``te``."""
+        return self.settings.wave if self.settings else "scalar"
+
+    @property
     def geometry(self) -> Geometry:
         """The sensors. ``nu / geometry.side`` are the frequencies in its unit of length."""
-        if self._settings is not None:
-            return self._settings.sensors()
+        first, *others = self.geometries or [self._sensors(None)]
+        if any(other != first for other in others):
+            raise InputError(
+                f"The sensors of {self.root} differ by frequency (data.by_frequency), and this "
+                "needs the same at each. Choose frequencies that share their sensors."
+            )
+        return first
+
+    @property
+    def geometries(self) -> list[Geometry]:
+        """The sensors at each of ``nu``."""
+        return [self._sensors(value) for value in self.nu]
+
+    def _sensors(self, nu: float | None) -> Geometry:
+        if self.settings is not None:
+            return self.settings.sensors(nu)
         count = self.angles if self._measured else self.grid_size
         return Geometry(count, count)
 
     def potentials(self, samples: Sequence[int] | np.ndarray) -> np.ndarray:
-        """float32, (sample, y, x)."""
-        return np.array(list(self._potentials.read(self.indices[samples])), np.float32)
+        """(sample, y, x): float32, or complex64 if ``is_complex``."""
+        return self._read_potentials(self.indices[samples])
+
+    def _read_potentials(self, indices: np.ndarray) -> np.ndarray:
+        dtype = np.complex64 if self.is_complex else np.float32
+        return np.array(list(self._potentials.read(indices)), dtype)
+
+    def masks(self, samples: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Where the strong shapes lie, before any blur: bool, (sample, y, x).
+
+        If the files of a random dataset have none, they are drawn again from its seed.
+        """
+        indices = self.indices[samples]
+        stored = list(self._potentials.read(indices, layout.SHAPE_MASK))
+        if all(mask is not None for mask in stored):
+            return np.array(stored, bool)
+        if self.settings and self.settings.distribution in DISTRIBUTIONS:
+            q, masks = random_objects(self.settings, self.name, indices)
+            if masks is not None and _agree(q, self._read_potentials(indices)):
+                return masks
+        raise InputError(
+            f"{self.root} has no masks of shapes. Random objects have them, except data=mixed; "
+            f"for others, add {layout.SHAPE_MASK} (sample, y, x) to each file of potentials."
+        )
 
     def measurements(self, samples: Sequence[int] | np.ndarray, frequency: int) -> np.ndarray:
         """``d_rs`` at ``nu[frequency]``: complex64, (sample, source, receiver)."""
@@ -176,14 +225,17 @@ class Split:
             if key not in file:
                 raise InputError(f"{path} has no {key}; found {', '.join(file)}.")
             shape, kind = file[key].shape, "c" if key == "d_rs" else "f"
+            if key == "q_cart" and file[key].dtype.kind == "c":
+                self.is_complex = True
             if "settings" in file.attrs:
                 self._require_one_dataset(
                     path, layout.Settings(**json.loads(file.attrs["settings"]))
                 )
             fitting, axes = shape[1:2] * 2, "(sample, N, N)"
-            if kind == "c" and self._settings and self._settings.names_sensors:
-                fitting, axes = self.geometry.shape, "(sample, {}, {})".format(*self.geometry.shape)
-            if len(shape) != 3 or shape[1:] != fitting or file[key].dtype.kind != kind:
+            if kind == "c" and self.settings and self.settings.names_sensors:
+                fitting = self.settings.sensors(nu).shape
+                axes = "(sample, {}, {})".format(*fitting)
+            if len(shape) != 3 or shape[1:] != fitting or file[key].dtype.kind not in (kind, "c"):
                 expected = f"{'complex' if kind == 'c' else 'real'} {axes}"
                 raise InputError(f"{path}: {key} is {file[key].dtype} {shape}, not {expected}.")
             name, axis = ("theta_vals", angle_axis) if kind == "c" else ("x_vals", pixel_axis)
@@ -199,9 +251,9 @@ class Split:
         return shape[0], shape[1:]
 
     def _require_one_dataset(self, path: Path, written: layout.Settings) -> None:
-        if self._settings is None and written.names_sensors:  # a copy without its manifest
-            self._settings = written
-        if self._settings and (found := written.differences(self._settings)):
+        if self.settings is None and written.format_version > 1:  # a copy without its manifest
+            self.settings = written
+        if self.settings and (found := written.differences(self.settings)):
             raise InputError(
                 f"{path} belongs to another dataset: from sample 0 on it has {'; '.join(found)}."
             )
@@ -213,7 +265,7 @@ class Split:
         step = max(1, 2**21 // self.grid_size**2)
         for start in range(0, total, step):
             indices = np.arange(start, min(start + step, total))
-            q = np.array(list(self._potentials.read(indices)), np.float32)
+            q = self._read_potentials(indices)
             sums.extend(crc := layout.checksums(q))
             for column in [self._potentials, *self._measured]:
                 keys = (column.key, "sample_completion", "q_cart", "q_checksum")
@@ -238,7 +290,9 @@ class Split:
                 raise InputError(f"{message}\nMend them, or skip them: data.skip_invalid=true.")
             log.warning("%s\nThey are left out.", message)
         self.indices = np.setdiff1d(np.arange(total), np.array(list(problems), int))
-        self.fingerprint = hashlib.sha256(np.array(sums)[self.indices].tobytes()).hexdigest()[:12]
+        digest = hashlib.sha256(np.array(sums)[self.indices].tobytes())
+        digest.update(b"" if self.wave == "scalar" else self.wave.encode())
+        self.fingerprint = digest.hexdigest()[:12]
 
 
 def _agree(own: np.ndarray | None, q: np.ndarray) -> bool:

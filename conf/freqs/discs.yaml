@@ -1,0 +1,1 @@
+nu: [2.709]  # 400 MHz, across 64 pixels of 2/63 m
