@@ -19,7 +19,7 @@ from scipy import ndimage
 
 import mfisnet
 from data_gen import Geometry
-from mfisnet.physics.descent import resampled
+from mfisnet.forward.grids import resampled
 
 from . import scenes
 from .measure import command

@@ -12,7 +12,7 @@ import numpy as np
 
 from data_gen import Geometry, Linearization
 from data_gen.solver import estimate_cost
-from mfisnet.physics.misfit import INVERSION_ACCURACY
+from mfisnet.forward.accuracy import ACCURACY
 
 from . import scenes
 from .measure import child_seconds, command
@@ -38,7 +38,7 @@ def _row(nu: int | str, *cells: str) -> None:
 
 def _parts(nu: int) -> None:
     k, geometry, q = 2 * np.pi * nu, _camera(nu), scenes.cell(4 * nu, CONTRAST)
-    options = {"radius": 0.45, "accuracy": INVERSION_ACCURACY, "exact": False}
+    options = {"radius": 0.45, "accuracy": ACCURACY, "exact": False}
 
     def linearize() -> Linearization:
         return Linearization(q, k, geometry, backend="numpy", **options)

@@ -32,19 +32,24 @@ _HOMES = {
     "RelativeL2": "training.metrics",
     "ScatteringDataModule": "training.datamodule",
     "add_noise": "data.noise",
+    "invert": "reconstruction.api",
     "load_model": "networks.checkpoints",
     "read_scan": "scans.read",
     "reconstruct_potential": "reconstruction.api",
     "scatter": "networks.autograd",
 }
+_FOLDERS = ("data", "forward", "inversion", "methods", "networks", "scans", "training")
+"""Those that export the base classes of parts."""
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _FOLDERS:
+        return importlib.import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_FOLDERS]

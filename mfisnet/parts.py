@@ -30,10 +30,15 @@ class Part:
             cls.name, cls.registered[name] = name, cls
 
     @property
+    def title(self) -> str:
+        """Its registered name, or else ``module.Class``."""
+        own = type(self)
+        return vars(own).get("name") or f"{own.__module__}.{own.__qualname__}"
+
+    @property
     def label(self) -> str:
         """How messages name this part, as in ``prior=smooth``."""
-        own = type(self)
-        return f"{self.kind}={vars(own).get('name') or f'{own.__module__}.{own.__qualname__}'}"
+        return f"{self.kind}={self.title}"
 
     @property
     def is_built_in(self) -> bool:

@@ -10,7 +10,7 @@ from helpers import ROOT
 ORDER = {
     "data_gen": ["runtime", "solver", "dataset"],
     "mfisnet": [
-        *("forward", "physics", "scans", "inversion", "methods", "checks", "uncertainty"),
+        *("forward", "scans", "inversion", "methods", "checks", "uncertainty"),
         *("data", "networks", "training"),
         *("reconstruction", "reporting", "commands"),
     ],
@@ -47,8 +47,8 @@ def test_mfisnet_takes_only_what_data_gen_exports():
             assert name in importlib.import_module(".".join(module)).__all__, (here, name)
 
 
-def test_the_solver_and_the_physics_need_no_torch():
+def test_the_solver_and_the_classical_methods_need_no_torch():
     for here, module, _ in imports("data_gen"):
         assert module[0] not in ("torch", "lightning", "mfisnet"), here
     for here, module, _ in imports("mfisnet"):
-        assert here[1] != "physics" or module[0] not in ("torch", "h5py"), here
+        assert here[1] not in ORDER["mfisnet"][:6] or module[0] != "torch", here

@@ -9,10 +9,10 @@ import scipy.constants
 
 from benchmarks import scenes
 from data_gen import Geometry, sample_potential, simulate
-from mfisnet import reconstruct_potential
-from mfisnet.physics import units
+from mfisnet import read_scan, reconstruct_potential
+from mfisnet.forward import units
+from mfisnet.forward.frequency import Frequency
 from mfisnet.reporting import pictures
-from mfisnet.scans import read_scan
 
 NOISE = 0.03
 WATER, SOUND = 1.333, 1500.0
@@ -54,7 +54,7 @@ def the_laboratory(axes: Any, folder: Path) -> None:
     }
     for panel, (title, (q, nu, geometry)) in zip(axes, panels.items(), strict=True):
         middle = nu[(len(nu) - 1) // 2] * geometry.side
-        name, image = units.quantities(q, geometry, middle).popitem()
+        name, image = units.quantities(q, Frequency(middle, geometry)).popitem()
         shown = pictures.show(panel, image, title)
         panel.figure.colorbar(shown, label=name, location="bottom", shrink=0.85, pad=0.03)
 

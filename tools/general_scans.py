@@ -11,9 +11,11 @@ import scipy.ndimage
 from data_gen import Geometry, simulate
 from data_gen.dataset.mixed import mixed_potential
 from mfisnet.data.noise import add_noise
-from mfisnet.physics.gauss_newton import Prior
-from mfisnet.physics.methods import recursive_linearization
-from mfisnet.physics.misfit import Observation, apparent_radius
+from mfisnet.forward.coverage import apparent_radius
+from mfisnet.inversion.observation import observe
+from mfisnet.inversion.problem import Problem
+from mfisnet.inversion.schedule import plan_sweeps
+from mfisnet.inversion.state import State
 
 GROUP = 10
 """Scans that share frequencies and a grid, and so the solver's tables, which are slow to build."""
@@ -28,16 +30,16 @@ class Scan(NamedTuple):
     """(frequency, source, receiver)."""
     nu: np.ndarray
     geometry: Geometry
-    prior: Prior
+    problem: Problem
 
-    def observations(self) -> list[Observation]:
-        pairs = zip(self.data.astype(complex), self.nu, strict=True)
-        return [Observation.of(d, nu, self.geometry, self.prior.radius) for d, nu in pairs]
+    def state(self, q: np.ndarray) -> State:
+        return State(
+            self.problem, observe(self.data, self.nu, self.geometry, self.problem.radius), q
+        )
 
-    def recursive(self) -> np.ndarray:
-        """Without the search for a better start, which ``PHASE_DELAY`` makes needless."""
-        size = len(self.truth)
-        return recursive_linearization(self.observations(), size, self.prior, None, "numpy")
+    def recursive(self) -> State:
+        empty = self.state(np.zeros_like(self.truth))
+        return empty.after(plan_sweeps(self.problem, empty.observations, None))
 
 
 def draw_scan(index: int, seed: int = 0) -> Scan:
@@ -56,7 +58,7 @@ def measured(
 ) -> Scan:
     """A scan with the assumptions that ``recursive`` makes by default."""
     radius = min(apparent_radius(data, nu, geometry), geometry.clearance - 2 / len(truth))
-    return Scan(truth, data.astype(np.complex64), nu, geometry, Prior(radius, lower, 10.0, 1.0))
+    return Scan(truth, data.astype(np.complex64), nu, geometry, Problem(radius, lower))
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

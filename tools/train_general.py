@@ -21,11 +21,12 @@ from torch import Tensor
 
 from data_gen import Geometry
 from data_gen.runtime import write_bytes
+from mfisnet.inversion.problem import Problem
+from mfisnet.inversion.state import State
+from mfisnet.methods.refined import describe_scan
 from mfisnet.networks.checkpoints import save_checkpoint
 from mfisnet.networks.corrector import summarise
-from mfisnet.networks.general import General, look
-from mfisnet.physics import evidence
-from mfisnet.physics.gauss_newton import Prior
+from mfisnet.networks.general import General, consult
 from mfisnet.training.optimizer import Muon
 
 CROPS = ((40, 16), (48, 12), (48, 12), (64, 6))
@@ -98,17 +99,18 @@ class Trainer:
         for group in range(self.recipe.groups):
             if not (path := self.folder / "scans" / f"{group}.pt").exists():
                 scans = map(draw_scan, range(group * GROUP, (group + 1) * GROUP))
-                _save(path, [_packed(s, _view(0, s, s.recursive())) for s in scans])
-            for arrays, geometry, prior, view in torch.load(path):
+                _save(path, [_packed(s, _view(0, s.recursive())) for s in scans])
+            for arrays, geometry, problem, view in torch.load(path):
                 truth, data, nu = (array.numpy() for array in arrays)
-                self.scans.append(Scan(truth, data, nu, Geometry(**geometry), Prior(*prior)))
+                self.scans.append(Scan(truth, data, nu, Geometry(**geometry), Problem(*problem)))
                 self.views[0].append(View(*view))
 
     def second_views(self, group: int) -> list[View]:
         """What the physics makes of the first block's estimates, for one group of scans."""
         if not (path := self.folder / "second" / f"{group}.pt").exists():
             indices = range(group * GROUP, (group + 1) * GROUP)
-            _save(path, [tuple(_view(1, self.scans[i], self.estimate(0, i))) for i in indices])
+            states = (self.scans[i].state(self.estimate(0, i)) for i in indices)
+            _save(path, [tuple(_view(1, state)) for state in states])
         return [View(*view) for view in torch.load(path)]
 
     @torch.no_grad()
@@ -167,16 +169,17 @@ class Trainer:
         return float(np.mean(ratios))
 
 
-def _view(block: int, scan: Scan, q: np.ndarray) -> View:
-    state = look(block, q, scan.observations(), scan.prior, "numpy")
-    setting = evidence.setting(list(scan.nu), scan.geometry, len(q), scan.prior)
-    heights, facts = summarise(torch.from_numpy(state[None]), torch.from_numpy(setting), not block)
-    return View(torch.tensor(state[:2]), heights[0], facts[0])
+def _view(block: int, state: State) -> View:
+    planes, observations = consult(block, state), state.observations
+    nu, geometry = [o.nu for o in observations], observations[-1].geometry
+    setting = torch.from_numpy(describe_scan(nu, geometry, state.size, state.problem))
+    heights, facts = summarise(torch.from_numpy(planes[None]), setting, not block)
+    return View(torch.tensor(planes[:2]), heights[0], facts[0])
 
 
 def _packed(scan: Scan, view: View) -> tuple[Any, ...]:
-    prior = [float(getattr(scan.prior, name)) for name in ("radius", "lower", "upper", "tv")]
-    return [torch.tensor(array) for array in scan[:3]], scan.geometry.to_dict(), prior, tuple(view)
+    arrays, problem = [torch.tensor(array) for array in scan[:3]], scan.problem
+    return arrays, scan.geometry.to_dict(), [float(problem.radius), problem.lower], tuple(view)
 
 
 def _save(path: Path, content: Any) -> None:

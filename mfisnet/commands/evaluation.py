@@ -16,12 +16,12 @@ from data_gen import InputError, Settings, Split
 from data_gen.dataset import SENSOR_KEYS, SPLITS, frequencies, is_vacant
 from data_gen.runtime import cli, write_json
 
+from ..checks.datasets import dataset_warning
 from ..data import datasets
 from ..data.datasets import Source
 from ..data.noise import Noise
+from ..forward.accuracy import refuse_inverse_crime
 from ..networks.checkpoints import read_checkpoint
-from ..physics.diagnosis import dataset_warning
-from ..physics.misfit import refuse_inverse_crime
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reporting import scoring

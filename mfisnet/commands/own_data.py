@@ -89,7 +89,7 @@ def _noise_of(scan: Scan) -> float:
 
     A network that had seen only clean data would take that for detail of the object.
     """
-    method = Reconstructor(scan.nu, scan.geometry, Options(workers=1), origin=scan.origin)
+    method = Reconstructor.of(scan, Options(workers=1))
     result = method(scan.values[:1])
     for _, text in result.warnings:
         log.warning(

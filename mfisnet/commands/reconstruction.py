@@ -1,5 +1,6 @@
 """From measurements to ``q_cart`` and a picture."""
 
+import itertools
 import json
 import logging
 import os
@@ -14,14 +15,14 @@ from data_gen import InputError
 from data_gen.runtime import cli, write_hdf5
 from data_gen.solver import pixel_axis
 
-from ..physics import units
-from ..reconstruction.api import require_scalar_field
-from ..reconstruction.fitting import Job
+from ..forward import units
+from ..methods.job import Job
+from ..reconstruction.api import standing_findings
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
-from ..scans import Scan, read_scan
+from ..scans import read_scan
 from ..scans.options import Reading
 from . import own_networks
 
@@ -73,76 +74,124 @@ def reconstruct(config: DictConfig) -> None:
     if command.input is None:
         raise InputError("Name the measurements: input=FILE or input=FOLDER. --help has examples.")
     source = Path(command.input)
-    measured = read_scan(source, **vars(cli.part(Reading, command)))
-    require_scalar_field(measured)
-    output = _output(command, source)
-    data, nu, geometry, notes = measured.values, measured.nu, measured.geometry, measured.notes
-    log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *data.shape)
-    for note in notes:
+    scan, options = (
+        read_scan(source, **vars(cli.part(Reading, command))),
+        cli.part(Options, command),
+    )
+    output, read = _output(command, source), standing_findings(scan, options)
+    log.info("%d sample(s), %d frequencies, %d sources, %d receivers.", *scan.values.shape)
+    for note in (assumed := [finding.text for finding in read if finding.level != "warning"]):
         log.info("Assumed: %s", note)
     if command.checkpoint is not None:
         own_networks.register_all()
-    options = cli.part(Options, command)
-    method = Reconstructor(nu, geometry, options, command.checkpoint, measured.origin)
-    if cost := method.cost(data):
+    method, interruption = Reconstructor.of(scan, options, command.checkpoint), None
+    if cost := method.cost(scan.values):
         log.info(cost)
     try:
-        result = method(data, announced=True)
+        result = method(scan.values, announced=True)
     except Interrupted as stop:
-        _write(output, measured, stop.result, method.job)
+        result, interruption = stop.result, stop
+    doubts = [finding for finding in read if finding.level == "warning"]
+    result = result.with_findings([*doubts, *result.findings])
+    if not interruption:  # before anything that can fail
+        _announce(result, method.job)
+    output = _write(output, command.overwrite, *_contents(result, method.job, assumed))
+    picture = output.with_suffix(".png")
+    try:
+        _draw(picture, result, method.job)
+    except OSError as error:
+        raise InputError(
+            f"Wrote {output}, but its picture could not be written: {error}"
+        ) from error
+    if interruption:
         log.warning(
             "Kept %d of %d image(s) in %s and its picture. The last may be unfinished.",
-            *(len(stop.result.q), len(data), output),
+            *(len(result.q), len(scan.values), output),
         )
+        raise interruption
+    log.info("Wrote %s and %s", output, picture)
+
+
+def _write(output: Path, overwrite: bool, *contents: Any) -> Path:
+    """Write the file. If another run has taken its name meanwhile, it gets the next free one."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    numbered = (output.with_stem(f"{output.stem}-{number}") for number in itertools.count(2))
+    path = output if overwrite else next(filter(_claim, itertools.chain([output], numbered)))
+    if path != output:
+        log.warning("%s has appeared since this run began, and is left as it is.", output)
+    try:
+        write_hdf5(path, *contents)
+    except BaseException:
+        if not overwrite:
+            path.unlink()
         raise
-    _write(output, measured, result, method.job)
-    _announce(result, method.job)
-    log.info("Wrote %s and %s", output, output.with_suffix(".png"))
+    return path
 
 
-def _write(output: Path, measured: Scan, result: Reconstruction, job: Job) -> None:
-    geometry, nu = job.geometry, measured.nu.real
-    method = job.method + "+polish" * job.options.polish
+def _claim(path: Path) -> bool:
+    """Create the file, unless it or its picture exists. Of two processes, only one succeeds."""
+    try:
+        if free := not path.with_suffix(".png").is_file():
+            path.touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return free
+
+
+def _contents(result: Reconstruction, job: Job, assumed: list[str]) -> tuple[dict, dict]:
+    """The output's arrays and attributes."""
+    scan, chain = job.scan, job.chain
     arrays = {
         "q_cart": result.q.real,
-        "x_vals": pixel_axis(result.q.shape[-1]) * geometry.side,
-        "nu": nu,
+        "x_vals": pixel_axis(result.q.shape[-1]) * scan.geometry.side,
+        "nu": scan.nu.real,
         "misfit": result.misfit,
         "noise": result.noise,
+        **result.extras,
     }
-    texts = {"warnings": result.warnings, "assumed": measured.notes, "notes": result.notes}
+    findings = [{**vars(finding), "cure": dict(finding.cure)} for finding in result.findings]
+    texts = {"warnings": result.warnings, "assumed": assumed, "notes": result.notes}
     attributes: dict[str, Any] = {name: json.dumps(text) for name, text in texts.items()}
-    attributes |= {"format_version": 1, "method": method, "material": job.options.material}
-    if units.has_units(geometry):
-        arrays["frequency"] = nu * geometry.wave_speed
-    if job.damping is not None:
-        arrays["wavenumber"] = 2 * np.pi * measured.nu
+    attributes |= {"format_version": 1, "findings": json.dumps(findings, default=str)}
+    attributes |= {
+        "method": _method(job),
+        "material": chain.material.title,
+        "wave": chain.wave.title,
+    }
+    if (reference := chain.material.reference).hertz is not None:
+        arrays["frequency"] = np.array([frequency.hertz for frequency in job.frequencies])
+    if np.iscomplexobj(scan.nu):
+        arrays["wavenumber"] = 2 * np.pi * scan.nu
     if np.iscomplexobj(result.q):
-        arrays["q_imag"], attributes["q_imag_nu"] = result.q.imag, nu[job.reference]
-        if units.has_units(geometry):
-            attributes["q_imag_frequency"] = arrays["frequency"][job.reference]
-    write_hdf5(output, arrays, attributes)
-    _draw(output.with_suffix(".png"), result, job, method)
+        arrays["q_imag"], attributes["q_imag_nu"] = result.q.imag, reference.nu / scan.geometry.side
+        if reference.hertz is not None:
+            attributes["q_imag_frequency"] = reference.hertz
+    return arrays, attributes
 
 
-def _draw(path: Path, result: Reconstruction, job: Job, method: str) -> None:
-    doubted = {index for index, _ in result.warnings}
+def _method(job: Job) -> str:
+    return job.method.title + "+polish" * job.options.polish
+
+
+def _draw(path: Path, result: Reconstruction, job: Job) -> None:
+    doubted, method, chain = {index for index, _ in result.warnings}, _method(job), job.chain
     titles = [
         f"{method}: UNFINISHED"
         if np.isnan(misfit).all()
         else f"{method}, misfit {np.nanmean(misfit):.2f}" + ": DOUBTFUL" * (index in doubted)
         for index, misfit in enumerate(result.misfit[:_SHOWN])
     ]
-    damping = 0.0 if job.damping is None else job.damping[job.reference]
-    images = units.quantities(result.q[:_SHOWN], job.geometry, job.nu[job.reference], damping)
-    if job.options.material == "metal":
+    images = units.quantities(result.q[:_SHOWN], chain.material.reference)
+    if not chain.offers("transmission"):  # only the loss draws it
         images = dict([images.popitem()])
-    factor, unit = units.length_unit(job.geometry)
-    pictures.reconstructions(path, images, titles, factor * job.geometry.side, unit)
+    own = [name for name in chain.wave.coefficients if name in result.extras]
+    images |= {f"relative {name}": result.extras[name][:_SHOWN] for name in own}
+    factor, unit = units.length_unit(job.scan.geometry)
+    pictures.reconstructions(path, images, titles, factor * job.scan.geometry.side, unit)
 
 
 def _announce(result: Reconstruction, job: Job) -> None:
-    labels = [units.frequency_label(value, job.geometry) for value in job.nu]
+    labels = [frequency.label for frequency in job.frequencies]
     log.info("%-16s%s", "Relative misfit", "".join(f" {label:>9}" for label in labels))
     rows = {f"sample {index}": row for index, row in enumerate(result.misfit[:_LISTED])}
     if len(result.q) > _LISTED:

@@ -45,7 +45,7 @@ class Wave(Part, kind="wave"):
     def linearize(self, q: np.ndarray, frequency: Frequency, **solver: Any) -> Linearization:
         """The package's solver. ``solver`` has further arguments of ``Linearization``."""
         k = frequency.wavenumber / frequency.geometry.side
-        settings = {"accuracy": self.accuracy, "exact": False} | solver
+        settings: dict[str, Any] = {"accuracy": self.accuracy, "exact": False} | solver
         return Linearization(q, k, frequency.geometry, **settings)
 
     def preconditioner(self, f: np.ndarray, nu: float) -> np.ndarray:

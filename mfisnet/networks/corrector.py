@@ -13,7 +13,7 @@ from torch.nn import functional as F
 from .convolution import convolve, for_convolution
 
 SETTING = 8
-"""How many numbers describe a scan's sensors and frequencies (``evidence.setting``)."""
+"""How many numbers describe a scan's sensors and frequencies (``refined.describe_scan``)."""
 _FACTS = SETTING + 6
 _PLANES, _PATCH = 5, 2
 _MULTIPLE = 4 * _PATCH
@@ -35,7 +35,7 @@ def summarise(state: Tensor, setting: Tensor, first: bool) -> tuple[Tensor, Tens
     """What a corrector must know of whole images, even when it is shown only a part.
 
     Args:
-        state: (batch, 4, y, x), as ``evidence.examine`` or ``evidence.sharpen`` gives it.
+        state: (batch, 4, y, x), as ``refined.examine`` or ``refined.sharpen`` gives it.
         setting: (``SETTING``,).
         first: whether the estimate comes from recursive linearization, and not from a corrector.
 

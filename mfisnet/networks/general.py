@@ -11,15 +11,13 @@ from torch import Tensor, nn
 
 from data_gen import InputError
 
-from ..physics import evidence
-from ..physics.gauss_newton import Prior
-from ..physics.misfit import Observation
+from ..inversion.state import State
+from ..methods import refined
 from .base import Network
 from .corrector import Corrector, summarise
-from .threads import share_cores
 
 _FINEST, _WORKING = 40, 32
-"""Pixels a wavelength. Training saw none finer than the first, so such images are corrected at
+"""Pixels per wavelength. Training saw none finer than the first, so such images are corrected at
 the second."""
 _SETTLED = 0.005
 """If the first block changes an image by less than this share, the waves have resolved it. It has
@@ -27,48 +25,36 @@ no edges to keep, and a further fit would only draw the coarse solver's own erro
 
 
 def correct(corrector: nn.Module, state: Tensor, setting: Tensor, first: bool) -> Tensor:
-    """What :func:`look` found, (batch, 4, y, x) -> a better estimate (batch, y, x)."""
+    """What :func:`consult` found, (batch, 4, y, x) -> a better estimate (batch, y, x)."""
     return corrector(state[:, :2], *summarise(state, setting, first))
 
 
-def look(
-    block: int, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
-) -> np.ndarray:
-    """The physics before a block: the estimate so far (y, x) -> its state (4, y, x)."""
-    physics = evidence.sharpen if block else evidence.examine
-    return physics(q, evidence.telling(seen, prior), prior, backend)
+def consult(block: int, state: State) -> np.ndarray:
+    """The physics before a block: what the data says about the estimate so far, (4, y, x)."""
+    return refined.sharpen(state) if block else refined.examine(state)
 
 
 @torch.no_grad()
-def refine(
-    correctors: Sequence[nn.Module],
-    q: np.ndarray,
-    seen: Sequence[Observation],
-    prior: Prior,
-    backend: str,
-    settled: float = 0.0,
-) -> tuple[np.ndarray, str | None]:
+def refine(correctors: Sequence[nn.Module], state: State, settled: float = 0.0) -> State:
     """Hold the image of recursive linearization against the data and correct it, by turns.
 
-    A block that changes the image by less than the share ``settled`` is the last.
-
-    Returns:
-        The image (y, x), and a warning if it explains the data less well than ``q`` did.
+    A block that changes the image by less than the share ``settled`` is the last. The result has
+    a warning if it explains the data less well than ``state`` did.
     """
-    if not (seen and q.any()):
-        return q, None
-    weight = next(correctors[0].parameters())
-    setting = evidence.setting([o.nu for o in seen], seen[-1].geometry, len(q), prior)
-    misfits = []
+    if not state.x.any():
+        return state
+    weight, observations = next(correctors[0].parameters()), state.observations
+    nu, misfits = [o.nu for o in observations], []
+    setting = refined.describe_scan(nu, observations[-1].geometry, state.size, state.problem)
     for block, corrector in enumerate(correctors):
-        state = look(block, q, seen, prior, backend)
-        misfits.append(float(state[2, 0, 0]))
-        images, facts = (torch.from_numpy(array).to(weight) for array in (state[None], setting))
-        share_cores()
+        planes = consult(block, state)
+        misfits.append(float(planes[2, 0, 0]))
+        images, facts = (torch.from_numpy(array).to(weight) for array in (planes[None], setting))
         q = correct(corrector, images, facts, not block)[0].float().cpu().numpy()
-        if np.linalg.norm(q - state[0]) < settled * np.linalg.norm(q):
+        state = state.replace(x=q)
+        if np.linalg.norm(q - planes[0]) < settled * np.linalg.norm(q):
             break
-    return evidence.honour_data(q, evidence.telling(seen, prior), prior, misfits[0], backend)
+    return refined.enforce_consistency(state, misfits[0])
 
 
 class General(Network, name="general"):
@@ -82,7 +68,7 @@ class General(Network, name="general"):
         channels: width of the correctors.
     """
 
-    uses_physics = any_scan = True
+    uses_physics = any_scan = is_general = True
     schedules = ()
     num_blocks = 2
 
@@ -90,15 +76,13 @@ class General(Network, name="general"):
         super().__init__((), 0, channels=channels)
         self.blocks = nn.ModuleList(Corrector(channels) for _ in range(self.num_blocks))
 
-    def refine(
-        self, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
-    ) -> tuple[np.ndarray, str | None]:
+    def refine(self, state: State) -> State:
         """See :func:`refine`."""
-        size = working = len(q)
-        if seen and size > max(_FINEST * seen[-1].nu, 96):
-            working = max(8 * round(_WORKING * seen[-1].nu / 8), 64)
-        q, doubt = refine(list(self.blocks), _regrid(q, working), seen, prior, backend, _SETTLED)
-        return _regrid(q, size) * prior.support(size), doubt
+        size = working = state.size
+        if size > max(_FINEST * (nu := state.observations[-1].nu), 96):
+            working = max(8 * round(_WORKING * nu / 8), 64)
+        state = refine(list(self.blocks), state.replace(x=_regrid(state.x, working)), _SETTLED)
+        return state.replace(x=_regrid(state.x, size) * state.problem.support(size))
 
     def estimates(self, data: Tensor) -> list[Tensor]:
         raise InputError(

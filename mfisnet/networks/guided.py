@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,10 +17,12 @@ from data_gen.runtime import one_thread
 from data_gen.solver import place_work, support_radius
 
 from ..data.coordinates import AS_MEASURED
-from ..physics import evidence
-from ..physics.gauss_newton import Prior
-from ..physics.methods import guidance, recursive_linearization
-from ..physics.misfit import Observation, observe
+from ..inversion.observation import observe
+from ..inversion.problem import HIGHEST, LOWEST, Problem
+from ..inversion.schedule import plan_sweeps
+from ..inversion.state import State
+from ..methods import refined
+from ..methods.job import SENSOR_GAP
 from . import general
 from .base import Network
 from .checkpoints import load_model
@@ -41,8 +43,6 @@ _TIMID = 0.05
 """The last layer starts this small, so that an untrained block changes the estimate little."""
 _OCCUPIED = 1e-2
 """The share of the peak above which a pixel counts as part of the training objects."""
-_LOWEST, _HIGHEST = -1.0, 10.0
-"""Bounds on q, as ``recursive`` has them: below −1 no wave travels."""
 
 
 class _PaperCorrector(nn.Module):
@@ -155,7 +155,7 @@ class Guided(Network, name="guided"):
         if not isinstance(self.blocks[0], Corrector):
             self.options["general"], channels = True, self.options["channels"]
             self.blocks = nn.ModuleList(Corrector(channels) for _ in self.blocks).to(self.radius)
-            self.register_buffer("lower", torch.full_like(self.radius, _LOWEST))
+            self.register_buffer("lower", torch.full_like(self.radius, LOWEST))
 
     def use_geometry(self, geometry: Geometry) -> None:
         super().use_geometry(geometry)
@@ -187,8 +187,9 @@ class Guided(Network, name="guided"):
             self.mean.copy_(torch.stack(views).mean(0))
             return
         # A few samples do not show how far objects can reach, so the region never shrinks.
-        self.radius.fill_(min(max(radius, 0.5), self.geometry.clearance - 2 / self.grid_size))
-        self.lower.fill_(0 if target.min() > -_OCCUPIED * extent.max() else _LOWEST)
+        room = self.geometry.clearance - SENSOR_GAP / self.grid_size
+        self.radius.fill_(min(max(radius, 0.5), room))
+        self.lower.fill_(0 if target.min() > -_OCCUPIED * extent.max() else LOWEST)
         shipped = load_model("general")
         assert isinstance(shipped, general.General)
         if shipped.options["channels"] == self.options["channels"]:
@@ -196,10 +197,10 @@ class Guided(Network, name="guided"):
                 block.load_state_dict(shipped.blocks[min(index, 1)].state_dict())
 
     @property
-    def prior(self) -> Prior:
+    def problem(self) -> Problem:
         """What the physics assumes of q, as learned from the training objects."""
-        lower = float(self.lower) if self.is_general else _LOWEST
-        return Prior(float(self.radius), lower, _HIGHEST, tv=1)
+        lower = float(self.lower) if self.is_general else LOWEST
+        return Problem(float(self.radius), lower, HIGHEST)
 
     def guide(self, block: int, data: Tensor, previous: Tensor | None) -> Tensor:
         size = self.grid_size
@@ -208,32 +209,28 @@ class Guided(Network, name="guided"):
         job = place_work(
             self.backend, self.workers, wavenumber=math.tau * self.nu[-1], grid_size=size
         )
-        function: Callable[..., np.ndarray]
-        if self.is_general:
-            function, chosen = _examined, slice(None)
-            shared: tuple[Any, ...] = (self.nu, self.geometry, size, self.prior, job.backend)
-        else:
+        chosen, geometry, iterations = slice(None), self.geometry, None
+        if not self.is_general:
             chosen = slice(-1, None) if block else slice(max(1, len(self.nu) - 1))
-            function = guidance
-            shared = (self.nu[chosen], self.prior, self.iterations, job.backend)
+            geometry, iterations = Geometry(size, size), self.iterations
+        problem = self.problem.replace(backend=job.backend)
+        shared = (self.nu[chosen], geometry, size, problem, iterations)
         samples = data[:, chosen].detach().cpu().numpy()
         starts = [None] * len(data) if previous is None else previous.detach().float().cpu().numpy()
         tasks = ((q, sample, *shared) for q, sample in zip(starts, samples, strict=True))
-        states = list(job.map(function, tasks, len(data)))
+        states = list(job.map(_consulted, tasks, len(data)))
         return torch.from_numpy(np.stack(states)).to(self.mean)
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
         assert state is not None
         if not self.is_general:
             return self.blocks[block](state, self.mean)
-        setting = evidence.setting(self.nu, self.geometry, self.grid_size, self.prior)
+        setting = refined.describe_scan(self.nu, self.geometry, self.grid_size, self.problem)
         return general.correct(self.blocks[block], state, state.new_tensor(setting), not block)
 
-    def refine(
-        self, q: np.ndarray, seen: Sequence[Observation], prior: Prior, backend: str
-    ) -> tuple[np.ndarray, str | None]:
+    def refine(self, state: State) -> State:
         """The general design's blocks, after a recursive linearization that has been done."""
-        return general.refine(list(self.blocks), q, seen, prior, backend)
+        return general.refine(list(self.blocks), state)
 
     def reads(self, block: int) -> list[int]:
         return []
@@ -246,21 +243,25 @@ class Guided(Network, name="guided"):
             self.blocks[block].load_state_dict(self.blocks[block - 1].state_dict())
 
 
-def _examined(
+def _consulted(
     q: np.ndarray | None,
     data: np.ndarray,
     nu: Sequence[float],
     geometry: Geometry,
     size: int,
-    prior: Prior,
-    backend: str,
+    problem: Problem,
+    iterations: int | None,
 ) -> np.ndarray:
-    """One sample's state in the general design. ``data`` is (frequency, source, receiver)."""
+    """What a block sees of one sample, whose ``data`` is (frequency, source, receiver).
+
+    ``q`` is the estimate so far, if any. Only the paper's design has ``iterations``.
+    """
     with one_thread():
-        seen = observe(data, nu, geometry, prior.radius)
-        if not seen:
-            return np.zeros((4, size, size), np.float32)
-        if q is not None:
-            return general.look(1, q, seen, prior, backend)
-        q = recursive_linearization(seen, size, prior, None, backend)
-        return general.look(0, q, seen, prior, backend)
+        if not (observations := observe(data, nu, geometry, problem.radius)):
+            return np.zeros((3 if iterations else 4, size, size), np.float32)
+        state = State(problem, observations, problem.chain.empty(size) if q is None else q)
+        if iterations:
+            return refined.guidance(state, iterations, first=q is None)
+        if q is None:
+            return general.consult(0, state.after(plan_sweeps(problem, observations, None)))
+        return general.consult(1, state)

@@ -1,1 +1,1 @@
-"""One entry to every method, and the readers of measurement files."""
+"""How do many samples run on this machine? The public functions, workers, memory and progress."""

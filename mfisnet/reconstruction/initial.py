@@ -9,7 +9,7 @@ import numpy as np
 
 from data_gen import InputError
 
-from ..physics.descent import resampled
+from ..forward.grids import resampled
 from ..scans.formats.arrays import Arrays
 
 _NAMES = ("q_cart", "q", "initial")

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import dataclasses
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
 
+from ..forward.waves import Wave
+from ..methods.job import Job
+from ..methods.refined import FromGuided, FromNetwork, Refined
 from ..networks import Network
 from ..networks.checkpoints import load_fastest
-from ..networks.general import General
-from ..networks.guided import Guided
-from .fitting import Job
-from .options import Options
 
 _SAME_FREQUENCY = 1e-4
+"""Relative. Files often hold single precision, or frequencies rounded to a few digits."""
 _CURES = (
     "Use checkpoint=general or method=recursive, which take any scan, or train for this one with "
     "python -m mfisnet.train model=guided data.like=SCAN."
@@ -25,31 +25,44 @@ _CURES = (
 
 
 class Learned:
-    """A network, checked against the frequencies (in cycles a side) and the geometry.
+    """A network, checked against a job's frequencies and sensors.
 
-    Some networks give an image from the data alone, in :meth:`estimates`. The others improve that
-    of ``method=recursive``, and have a ``refine`` for the fit to call.
+    Some networks give an image from the data alone, in :meth:`estimates`. The others have a
+    ``refine`` that improves the image of ``method=recursive``.
+
+    Attributes:
+        job: with the method, the grid and the assumptions that suit this network.
     """
 
-    def __init__(
-        self,
-        method: str,
-        checkpoint: str | Path | Network | None,
-        nu: np.ndarray,
-        geometry: Geometry,
-    ) -> None:
-        if checkpoint is None and method == "network":
-            raise InputError("method=network needs checkpoint=RUN, FILE, general or pretrained.")
-        checkpoint = "guided" if checkpoint is None else checkpoint
+    def __init__(self, job: Job, checkpoint: str | Path | Network, guided: bool) -> None:
         network = load_fastest(checkpoint) if isinstance(checkpoint, str | Path) else checkpoint
-        if method == "guided" and not network.uses_physics:
+        if guided and not network.uses_physics:
             raise InputError(f"The checkpoint holds {network.name}; use method=network for it.")
-        self.network, self.method = network, "guided" if network.uses_physics else "network"
-        self.refine = None
-        if isinstance(network, General) or (isinstance(network, Guided) and network.is_general):
-            self.refine = network.refine
-        if network.any_scan:
-            return
+        self.network, options = network, job.options
+        refine = cast(Any, network).refine if getattr(network, "is_general", False) else None
+        self.gives_estimates = refine is None
+        if any(frequency.damping for frequency in job.frequencies):
+            raise InputError("No network knows a background that absorbs. Use method=recursive.")
+        wave = getattr(network, "wave", "scalar")
+        job = job.replace(wave=options.wave or job.scan.wave or wave)
+        if not isinstance(job.chain.wave, Wave.find(wave)):
+            raise InputError(
+                f"The network was trained on wave={wave}; found {job.chain.wave.label}. "
+                "Use method=recursive."
+            )
+        if refine is None:
+            job = job.replace(method=FromGuided() if network.uses_physics else FromNetwork())
+        elif options.polish:
+            raise InputError("This network ends by fitting the data itself. Leave polish out.")
+        else:
+            job = job.replace(method=Refined(refine))
+        if link := job.chain.lacking({"lossless"}):
+            raise InputError(f"{job.method.label} cannot use {link.label}. Use method=recursive.")
+        self.job = job if network.any_scan else self._as_trained(job)
+
+    def _as_trained(self, job: Job) -> Job:
+        network, geometry, options = self.network, job.scan.geometry, job.options
+        nu = [frequency.nu for frequency in job.frequencies]
         matches = np.isclose(np.array(network.nu)[:, None], nu, rtol=_SAME_FREQUENCY)
         found = geometry.differences(network.geometry)
         if not matches.any(axis=1).all():
@@ -59,37 +72,24 @@ class Learned:
                 f"The network was trained on {_scan(network.nu, network.geometry)}; found "
                 f"{_scan(nu, geometry)}. What differs: {'; '.join(found)}. {_CURES}"
             )
-        self._frequencies = matches.argmax(axis=1)
-        self._side = geometry.side
-
-    def adjust(self, options: Options) -> Options:
-        """Where the user left it open, assume of q what the network's training assumed."""
-        if self.refine is not None and options.polish:
-            raise InputError("This network ends by fitting the data itself. Leave polish out.")
-        if self.refine is None or not isinstance(self.network, Guided):
-            return options
-        prior = self.network.prior
-        return dataclasses.replace(
-            options,
-            radius=options.radius or prior.radius * self._side,
-            bounds=options.bounds or [prior.lower, prior.upper],
+        self._frequencies, size = matches.argmax(axis=1), network.grid_size
+        if options.grid_size not in (None, size):
+            raise InputError(
+                f"This network gives a grid of {size}; found grid_size={options.grid_size}."
+            )
+        if self.gives_estimates:
+            return job.replace(default_size=size)
+        # Where the user left it open, assume of q what the network's training assumed.
+        problem = cast(Any, network).problem
+        return job.replace(
+            default_size=size,
+            radius=options.radius or problem.radius * geometry.side,
+            bounds=options.bounds or [problem.lower, problem.upper],
         )
 
-    def grid_size(self, asked: int | None) -> int | None:
-        """The grid that the network gives; ``None`` leaves the choice to the data."""
-        if self.network.any_scan:
-            return asked
-        size = self.network.grid_size
-        if asked not in (None, size):
-            raise InputError(f"This network gives a grid of {size}; found grid_size={asked}.")
-        return size
-
-    def estimates(self, job: Job, data: np.ndarray, workers: int) -> np.ndarray | list[None]:
+    def estimates(self, data: np.ndarray) -> np.ndarray:
         """(sample, frequency, source, receiver) -> (sample, y, x)."""
-        if self.refine is not None:
-            return [None] * len(data)
         network = self.network
-        network.workers, network.backend = workers, job.backend
         return network.predict(network.coordinates.encode(data[:, self._frequencies]))[-1]
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from ..findings import Finding
 
 
 class ReconstructionWarning(UserWarning):
@@ -26,8 +29,8 @@ class Outcome(NamedTuple):
     q: np.ndarray
     misfit: np.ndarray
     noise: np.ndarray
-    warnings: Sequence[str] = ()
-    notes: Sequence[str] = ()
+    findings: Sequence[Finding] = ()
+    extras: Mapping[str, np.ndarray] = {}
 
 
 class _Fields(NamedTuple):
@@ -41,27 +44,61 @@ class Reconstruction(_Fields):
     """Images, and how far to believe them. It unpacks as ``q, misfit, noise, warnings``.
 
     Attributes:
-        q: (..., y, x); float32, or complex64 for ``material="lossy"`` and ``"metal"``.
+        q: (..., y, x); float32, or complex64 for a material that absorbs.
         misfit: ‖F(q) − d‖ / ‖d‖, (..., frequency).
         noise: the estimated relative noise, (..., frequency); NaN where there is no telling.
         warnings: the flat index of a sample, and what is wrong with its image.
-        notes: the flat index of a sample, and what its fit left out, corrected or started from.
+        notes: the same for what was assumed, left out, corrected or started from.
+        findings: both, each as a :class:`Finding` with a stable ``code`` and a ``cure``.
+        extras: further arrays by name, each with the leading axes of ``q``. The output file has
+            them under the same names.
     """
 
     notes: Sequence[tuple[int, str]] = ()
+    findings: Sequence[Finding] = ()
+    extras: Mapping[str, np.ndarray] = {}
+
+    @property
+    def density(self) -> np.ndarray | None:
+        """(..., y, x), relative to the background's, for ``wave="acoustic"``."""
+        return self.extras.get("density")
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> Reconstruction:
-        """Stack the outcomes of single samples."""
-        q, misfit, noise, *texts = zip(*outcomes, strict=True)
-        warnings, notes = ([(i, text) for i, own in enumerate(t) for text in own] for t in texts)
-        result = cls(np.stack(q), np.stack(misfit), np.stack(noise), warnings)
-        result.notes = notes
+        """Stack the outcomes of single samples. An extra that a sample lacks is NaN there."""
+        q, misfit, noise, findings, extras = zip(*outcomes, strict=True)
+        unknown = {name: np.nan * array for own in extras for name, array in own.items()}
+        stacked = {
+            name: np.stack([own.get(name, nan) for own in extras]) for name, nan in unknown.items()
+        }
+        numbered = [dataclasses.replace(f, sample=i) for i, own in enumerate(findings) for f in own]
+        result = cls(np.stack(q), np.stack(misfit), np.stack(noise), [])
+        return result._replace(extras=stacked).with_findings(numbered)
+
+    def with_findings(self, findings: Sequence[Finding]) -> Reconstruction:
+        """With these findings, and the notes and warnings that follow from them."""
+        warnings = [(f.sample or 0, f.text) for f in findings if f.level == "warning"]
+        notes = [(f.sample or 0, f.text) for f in findings if f.level != "warning"]
+        return self._replace(findings=list(findings), warnings=warnings, notes=notes)
+
+    def _replace(self, **changes: Any) -> Reconstruction:  # type: ignore[misc, override]
+        """As for any named tuple. The attributes beyond the four stay, and may be named too."""
+        own = {
+            name: changes.pop(name) for name in ("notes", "findings", "extras") if name in changes
+        }
+        result = super()._replace(**changes)
+        vars(result).update(vars(self) | own)
         return result
+
+    __replace__ = _replace  # type: ignore[assignment]
 
     def reshaped(self, batch: Sequence[int]) -> Reconstruction:
         """The same with the shape ``batch`` in place of the axis of samples."""
-        q, misfit, noise = (part.reshape(*batch, *part.shape[1:]) for part in self[:3])
-        result = Reconstruction(q, misfit, noise, self.warnings)
-        vars(result).update(vars(self))
-        return result
+
+        def shaped(array: np.ndarray) -> np.ndarray:
+            return array.reshape((*batch, *array.shape[1:]))
+
+        extras = {name: shaped(array) for name, array in self.extras.items()}
+        return self._replace(
+            **{n: shaped(getattr(self, n)) for n in self._fields[:3]}, extras=extras
+        )

@@ -21,8 +21,8 @@ from data_gen.runtime import worker_count
 
 from ..data import datasets
 from ..data.noise import Noise
+from ..forward.accuracy import refuse_inverse_crime
 from ..networks import Network
-from ..physics.misfit import refuse_inverse_crime
 from .defaults import build_section
 from .module import InverseScatteringModule
 from .optimizer import Optim

@@ -8,9 +8,8 @@ import mfisnet
 from benchmarks.families import austria
 from data_gen import Geometry, InputError, simulate
 from helpers import bump, disc, relative
+from mfisnet.inversion.priors import EdgePreserving
 from mfisnet.networks.checkpoints import SHIPPED
-from mfisnet.physics import edges
-from mfisnet.physics.gauss_newton import Prior
 
 NU, SIZE = [1, 2, 4], 48
 SPARSE, DENSE = Geometry(12, 24, source_radius=2, receiver_radius=2), Geometry(40, 40)
@@ -45,14 +44,14 @@ def test_what_a_prior_invents_is_taken_back_or_warned_of(height, warned):
     invented = disc(SIZE, 0.12, height, 0.25, 0.1)
     network.blocks[-1].register_forward_hook(lambda _, __, out: out + torch.tensor(invented))
     result = image(q, DENSE, network)
-    assert any("The learned prior" in text for _, text in result.warnings) == warned
+    assert any(finding.code == "prior_overrules_data" for finding in result.findings) == warned
     assert warned or np.sum(result.q * invented) / np.sum(invented**2) < 0.2
 
 
 def test_ringing_is_held_at_zero_and_real_dips_are_not():
     q = disc(SIZE, 0.1, 1, 0.3, 0.3) + disc(SIZE, 0.03, -0.2, -0.25) + bump(SIZE, -0.06, 0.1, 0.25)
     q[:8] = 0.06 * np.cos(4 * np.pi * NU[-1] * np.arange(SIZE) / SIZE)
-    lower = edges.floor(q, NU[-1], Prior(0.5, -1, 10))
+    lower = EdgePreserving.floor(q, NU[-1], -1)
     assert lower[24, 12] == lower[24, 36] == -1
     assert not lower[:8].any()
 

@@ -15,8 +15,7 @@ from data_gen import Geometry, InputError
 from data_gen.runtime import memory
 from helpers import blobs, relative, spawn, wait_for
 from mfisnet import reconstruct_potential
-from mfisnet.physics import progress
-from mfisnet.reconstruction import reconstructor, watching
+from mfisnet.reconstruction import progress, reconstructor
 from mfisnet.reconstruction.options import Options
 from mfisnet.reconstruction.reconstructor import Reconstructor
 
@@ -26,14 +25,14 @@ DATA = scenes.measured(Q, NU, Geometry(32, 32)).data
 
 def interrupt_after(monkeypatch, steps):
     """Press Ctrl-C after so many steps of Gauss-Newton."""
-    reached, count = progress.reached, itertools.count(1)
+    record, count = progress.Recorder.__call__, itertools.count(1)
 
-    def step(image):
-        reached(image)
+    def step(*arguments):
+        record(*arguments)
         if next(count) == steps:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(progress, "reached", step)
+    monkeypatch.setattr(progress.Recorder, "__call__", step)
 
 
 def test_the_command_says_its_cost_first_and_keeps_its_image_on_ctrl_c(command, monkeypatch):
@@ -64,8 +63,8 @@ def test_ctrl_c_keeps_the_images_of_workers(monkeypatch, tmp_path):
     process = spawn("mfisnet.reconstruct", *words)
 
     def has_image():
-        states = list(Path().glob("mfisnet-*/images.npy"))
-        return states and np.load(states[0].with_name("states.npy"))[0, progress.HAS_IMAGE]
+        files = [path for path in Path().glob("mfisnet-*/steps.npy") if path.stat().st_size > 1e6]
+        return files and np.load(files[0], "r")[0]["sample"]
 
     wait_for(lambda: process.poll() is not None or has_image())
     os.killpg(process.pid, signal.SIGINT)
@@ -78,24 +77,21 @@ def test_ctrl_c_keeps_the_images_of_workers(monkeypatch, tmp_path):
 
 
 def test_progress_rises_within_a_sample(monkeypatch):
-    boards, shares, lines = [], [], set()
+    runs, shares, lines = [], [], set()
 
-    class Watched(watching.Board):
-        def seat(self, sample):
-            boards.append(self)
-            return super().seat(sample)
+    class Watched(progress.Progress):
+        def recording(self, shared):
+            runs.append(self)
+            return super().recording(shared)
 
-    def look(nu):
-        iterated(nu)
-        share, line = boards[0].status()
+    def look(step):
+        share, line = runs[0].status()
         shares.append(share)
         lines.add(line.partition(",")[0])
         assert line.endswith(" left")
 
-    iterated = progress.iterated
-    monkeypatch.setattr(progress, "iterated", look)
-    monkeypatch.setattr(reconstructor, "Board", Watched)
-    Reconstructor(NU, Geometry(32, 32), Options())(DATA[None], judge=False)
+    monkeypatch.setattr(reconstructor, "Progress", Watched)
+    Reconstructor(NU, Geometry(32, 32), Options())(DATA[None], judge=False, callbacks=[look])
     assert shares == sorted(shares)
     assert shares[0] < 0.3 < 0.7 < shares[-1] < 1
     assert lines == {"fitting nu=1", "fitting nu=2", "fitting nu=4"}
@@ -103,11 +99,15 @@ def test_progress_rises_within_a_sample(monkeypatch):
 
 @pytest.mark.parametrize("shown", [True, False])
 def test_a_long_call_reports_unless_told_not_to(monkeypatch, capsys, shown):
-    for module in (reconstructor, watching):
-        monkeypatch.setattr(module, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(reconstructor, "LONG_BYTES", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     reconstruct_potential(DATA, NU, progress=shown)
     text = capsys.readouterr().err
-    assert (text.startswith("Expect about") and " left" in text) if shown else not text
+    assert (
+        (text.startswith("Expect about") and " so far" in text.partition("\n")[2])
+        if shown
+        else not text
+    )
 
 
 def test_the_forecast_of_memory_is_near_what_a_fit_takes():
@@ -119,7 +119,7 @@ def test_the_forecast_of_memory_is_near_what_a_fit_takes():
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 0.7 * peak < method.forecast.memory < 3 * peak
+    assert 0.7 * peak < method.memory < 3 * peak
 
 
 @pytest.mark.parametrize("nu", [200, 800])

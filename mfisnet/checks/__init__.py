@@ -1,0 +1,1 @@
+"""Should the image be believed? ``review`` runs the checks, and docs/trust.md has the rules."""

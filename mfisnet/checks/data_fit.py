@@ -1,0 +1,81 @@
+"""Whether an image explains its data, frequency by frequency, within what is allowed for."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..findings import Finding
+from ..inversion.residuals import HUGE_NOISE, Residuals
+from ..inversion.state import State
+from ..methods.job import Job
+
+INSTRUMENT = 0.05
+"""An error of the calibration from which a scan counts as a real instrument's."""
+OUTVOTED = 1 / 3
+"""Such an instrument may have this share of bad frequencies, which the others outweigh."""
+_LISTED = 4
+"""At most so many frequencies are named."""
+
+
+class DataFit(NamedTuple):
+    """Each array is (frequency,).
+
+    Attributes:
+        limit: on the misfit beyond the noise.
+        bad: where the image fails.
+        outvoted: where it fails too, but is excused.
+        is_instrument: whether the calibration shows the errors of a real instrument.
+    """
+
+    labels: list[str]
+    residuals: Residuals
+    limit: np.ndarray
+    bad: np.ndarray
+    outvoted: np.ndarray
+    is_instrument: bool
+
+    @classmethod
+    def of(cls, job: Job, state: State) -> DataFit:
+        residuals, origin, chain = Residuals.of(state), job.scan.origin, state.chain
+        allowance = np.zeros(len(job.order)) if origin is None else origin.calibration[job.order]
+        model = max(job.method.model_error(chain.limits), chain.material.model_error)
+        limit, is_instrument = np.hypot(model, allowance), bool(np.median(allowance) >= INSTRUMENT)
+        beyond = residuals.excess > limit
+        bad = (beyond & (beyond.all() or not job.method.misses_phase)) | residuals.too_noisy
+        outvoted = bad & (is_instrument and bad.mean() <= OUTVOTED)
+        labels = [o.label for o in state.observations]
+        return cls(labels, residuals, limit, bad & ~outvoted, outvoted, is_instrument)
+
+    def remarks(self) -> list[Finding]:
+        text = (
+            f"The image does not explain {self._named(self.outvoted)}, where the instrument is "
+            "least like the model. It rests on the other frequencies."
+        )
+        return [Finding("frequency_outvoted", "note", text)] if self.outvoted.any() else []
+
+    def failure(self) -> str:
+        """What is wrong, with the figures of the worst frequency."""
+        residuals, limit, sentences = self.residuals, self.limit, []
+        if (beyond := self.bad & (residuals.excess > limit)).any():
+            worst = int(np.argmax(np.where(beyond, residuals.excess / limit, 0)))
+            allowed = np.hypot(limit[worst], min(np.nan_to_num(residuals.noise[worst]), HUGE_NOISE))
+            where = "any frequency" if beyond.all() else self._named(beyond)
+            at = f" at {self.labels[worst]}" * int(beyond.sum() > 1)
+            sentences.append(
+                f"The image does not explain the data{f' at {where}' * (len(limit) > 1)}: the "
+                f"misfit is {residuals.misfit[worst]:.2f}{at}, where noise, calibration and the "
+                f"model account for up to {allowed:.2f}."
+            )
+        if (noisy := self.bad & residuals.too_noisy).any():
+            sentences.append(
+                f"The noise estimate is huge, {residuals.noise[noisy].max():.2f} of the data, at "
+                f"{self._named(noisy)}: that is mostly noise, or it is misread."
+            )
+        return " ".join(sentences)
+
+    def _named(self, which: np.ndarray) -> str:
+        labels = [self.labels[index] for index in np.flatnonzero(which)]
+        more = f" and {len(labels) - _LISTED} more" * (len(labels) > _LISTED)
+        return ", ".join(labels[:_LISTED]) + more

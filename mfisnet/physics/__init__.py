@@ -1,1 +1,0 @@
-"""Reconstruction by fitting the wave equation to the data. Nothing here imports torch."""
