@@ -20,6 +20,11 @@ from ..inversion.state import State
 from ..scans import read_scan
 from . import mistakes
 
+_REWRITTEN = {
+    "time_sign": "the data has the time factor e^(+iωt) and is conjugated",
+    "incident_field": "the incident field is subtracted from the data",
+}
+"""No option cures a dataset, so its messages say how to rewrite it."""
 _TURNED = {
     "transposed; they must be (y, x)": lambda q: q.T,
     "upside down; y must grow with the row": lambda q: np.roll(q[::-1], 1, 0),
@@ -71,7 +76,7 @@ def _mismatch(
     found = f"true potential, simulated, differs from its data by {where}."
     for cause, fields in _misreadings(data, predicted, nu, geometry):
         if not failing(Residuals.of(state_of(fields), predicted)).any():
-            return f"{found} That is because {cause}. docs/conventions.md has the conventions."
+            return f"{found} That vanishes if {cause}. docs/conventions.md has the conventions."
     for cause, turn in _TURNED.items():
         if not failing(Residuals.of(turned := state_of(data, turn(q)), simulated(turned))).any():
             return f"{found} That vanishes if the stored potentials are {cause}."
@@ -91,7 +96,9 @@ def _misreadings(
     stored = {"data": data + 0j, "nu": nu / geometry.side}
     origin = read_scan(stored, geometry, conjugate=False, incident="none").origin
     assert origin is not None
-    forms = {"": data} | {m.cause: m.undone(origin).values[0] for m in mistakes.conventions(origin)}
+    forms = {"": data}
+    for mistake in mistakes.conventions(origin):
+        forms[_REWRITTEN.get(mistake.code, mistake.cause)] = mistake.undone(origin).values[0]
     yield from ((cause, fields) for cause, fields in forms.items() if cause)
     for cause, fields in forms.items():
         # The model has no noise, so this direction of the regression has no bias.
@@ -99,5 +106,5 @@ def _misreadings(
         gains = np.array([np.vdot(p, p) / (np.vdot(p, d) or 1) for p, d in pairs])
         digits = 2 - int(np.floor(np.log10(max(np.abs(gains).min(), 1e-30))))
         listed = ", ".join(f"{gain:.3g}" for gain in gains.round(digits))
-        scaled = f"the data needs these factors, frequency by frequency: {listed}"
-        yield ", and ".join(filter(None, [cause, scaled])), fields * gains[:, None, None]
+        scaled = f"the data is scaled, frequency by frequency, by {listed}"
+        yield " and ".join(filter(None, [cause, scaled])), fields * gains[:, None, None]

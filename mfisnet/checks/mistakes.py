@@ -66,7 +66,9 @@ class Mistake:
 
     def undone(self, origin: Origin) -> Scan:
         """The scan, read again with the cure."""
-        changes: dict[str, Any] = self.reading | ({"scale": None} if "scale" in self.fitting else {})
+        changes: dict[str, Any] = self.reading | (
+            {"scale": None} if "scale" in self.fitting else {}
+        )
         options = dataclasses.replace(origin.options, **changes)
         return interpret(origin.stored.transposed(self.order), options)
 

@@ -22,9 +22,9 @@ def test_a_sound_one_passes(level):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ((DATA.conj(),), "opposite time convention"),
-        ((DATA + incident(k=K[:2]),), "still holds the incident field"),
-        ((DATA / 4j,), "needs these factors, frequency by frequency"),
+        ((DATA.conj(),), "is conjugated"),
+        ((DATA + incident(k=K[:2]),), "incident field is subtracted"),
+        ((DATA / 4j,), "scaled, frequency by frequency, by"),
         ((DATA, Q.T), "transposed"),
         ((DATA, np.roll(Q[::-1], 1, 0)), "upside down"),
         ((DATA, Q, (2, 4)), "frequencies or sensors may be wrong"),
