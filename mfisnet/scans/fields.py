@@ -13,7 +13,6 @@ from . import wavefronts
 from .calibration import Calibration, Gains, Recording
 from .formats.raw import RawScan
 from .options import Reading
-from .spikes import find_spikes
 
 
 @dataclass
@@ -238,23 +237,6 @@ class Fields:
             self.multiply(factor if np.iscomplexobj(model) else np.abs(factor))
         self.scan.findings += filter(None, [found[0].finding])
         return found[0]
-
-    def remove_spikes(self) -> None:
-        across = self.nu.real * self.geometry.side
-        spikes = np.array(
-            [
-                [find_spikes(*pair, self.geometry) for pair in zip(sample, across, strict=True)]
-                for sample in self.data
-            ]
-        )
-        if spikes.any():
-            self.data = np.where(spikes, np.nan, self.data)
-            _, f, s, r = np.argwhere(spikes)[0] + 1
-            self.scan.note(
-                "spikes",
-                f"Left out {spikes.sum()} isolated spike(s), the first at frequency {f}, "
-                f"source {s}, receiver {r}, counting from 1.",
-            )
 
     def settle_mask(self) -> np.ndarray:
         """Move the pairs that are never measured into the geometry's mask, with zeros as data.

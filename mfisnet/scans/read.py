@@ -127,8 +127,6 @@ def interpret(stored: Stored, options: Reading) -> Scan:
     conjugated = np.iscomplexobj(data) and fields.settle_time_sign()
     total, gains = fields.calibrate(readout)
     _convert(fields, readout, refocus)
-    if "phase" in readout.offers and not scan.simulated:
-        fields.remove_spikes()
     kept = fields.settle_mask()
     defaults = sensors.defaults(scan, fields.geometry)
     error = np.hypot(np.broadcast_to(gains.error, len(kept))[kept], options.tolerance or 0)

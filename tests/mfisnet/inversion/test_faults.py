@@ -16,7 +16,7 @@ from mfisnet.inversion.outliers import screened
 from mfisnet.inversion.problem import Problem
 from mfisnet.methods.job import Job
 from mfisnet.methods.options import FitOptions
-from mfisnet.scans import Scan
+from mfisnet.scans import Scan, read_scan
 
 NEAR, NU = Geometry(12, 24, source_radius=1.5, receiver_radius=1.2), np.array([1.0, 2.0, 3.0])
 Q = scenes.painted(96, [(0.6, 0.05, 0.25, 0.18), (0.9, -0.2 - 0.25j, 0.08, 0.07)])
@@ -99,3 +99,22 @@ def test_an_unknown_gain_is_fitted(q, nu, geometry, limit):
     assert error < limit
     stated = complex(re.search(r"scale=(\S+j)", found.finding("gain_fitted").text)[1])
     assert stated * gain == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("robust", [True, False])
+def test_a_spike_is_left_out_unless_robust_is_false(robust):
+    data = exact.noisy(exact.scattered(receivers=exact.ring(90, 0.16), k=exact.K[:1]), 0.02)
+    data[0, 4, 0] += 5 * abs(data).max()
+    scan = read_scan({"data": data, "frequency": exact.HERTZ[:1], **exact.SET_UP})
+    assert np.array_equal(scan.values[0], data)
+    state = Job(scan, FitOptions("recursive", robust=robust, grid_size=32, steps=4)).fit()
+    assert np.argwhere(~state.observations[0].kept).tolist() == [[4, 0]] * robust
+    assert (state.misfits()[0] < 0.05) == robust
+
+
+def test_a_sensor_that_gave_only_zeros_counts_as_unmeasured(sound, usual):
+    data = sound.data.copy()
+    data[0, 3], data[1:, :, 7] = 0, 0
+    error, found = fit(sound._replace(data=data), robust=False)
+    assert error < 1.15 * usual
+    assert [int((~o.measured).sum()) for o in found.observations] == [24, 12, 12]

@@ -226,13 +226,6 @@ def test_a_known_source_strength_and_the_model_incident_field():
     assert_reads(read(SCAN | {"data": 1 + DATA / INCIDENT}, incident=1))
 
 
-def test_spikes_are_left_out_of_any_format_and_noise_is_not():
-    data = noisy(scattered(SOURCES, ring(90, 0.16)), 0.3)
-    assert np.array_equal(read(SCAN | {"data": data}).values[0], data)
-    data[1, 4, 0] += 5 * abs(data[1]).max()
-    assert np.argwhere(np.isnan(read(SCAN | {"data": data}).values[0])).tolist() == [[1, 4, 0]]
-
-
 def test_a_band_of_frequencies():
     assert read(SCAN, band=[2e4, 5e4]).nu == pytest.approx([20, 30])
     assert np.array_equal(read(SCAN, max_frequencies=2).values[0], DATA[[0, 2]])
