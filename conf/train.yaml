@@ -7,6 +7,7 @@ defaults:
   - data: published
   - loading
   - schedule: single_stage
+  - loss: mse
   - trainer: default
   - callbacks: default
   - logger: csv
@@ -20,6 +21,7 @@ defaults:
 
 recipe: fast  # or paper
 seed: 0  # of the weights and the order of samples
+metrics: []  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as in [ssim,bands]
 resume: null  # a run folder
 start_from: null  # a run folder, a checkpoint file or pretrained: the first weights
 potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset
@@ -48,7 +50,8 @@ hydra:
       == Groups ==
       model: refinement, fynet, parallel, fused, butterfly, guided
       freqs: 1, 2, 3, 4, 5 (the last N of nu = 1, 2, 4, 8, 16), or freqs.nu=[...]
-      noise: any level, such as 0 or 0.1
+      noise: any level, such as 0 or 0.1, or one for each frequency; noise.kind says of what
+      loss: mse, l1, relative, ssim, data_consistency, module.Class, or a sum such as mse+0.1*ssim
       schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
       data: published, appendix, mixed
       size: full, demo, miniature
@@ -62,6 +65,7 @@ hydra:
       python -m mfisnet.train model=refinement freqs=5
       python -m mfisnet.train model=parallel freqs=3 noise=0.1 recipe=paper
       python -m mfisnet.train -m model=fused,parallel freqs=3,5 noise=0,0.1
+      python -m mfisnet.train loss=l1 noise.kind=impulsive noise=0.01 metrics=[ssim,misfit]
       python -m mfisnet.train model=guided data.like=scan.npz potentials=my_pictures/ data.contrast=0.8
       python -m mfisnet.train experiment=ablation size=miniature
       python -m mfisnet.train +callbacks.timer._target_=lightning.pytorch.callbacks.Timer

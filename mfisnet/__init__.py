@@ -9,12 +9,8 @@ import os
 from typing import Any
 
 # Spinning threads make training several times slower once other programs want the cores. OpenMP
-# reads these settings when torch loads. GNU's runtime keeps its usual spinning where the kernel
-# reports a queue for the cores, because `networks.threads` can then stop it whenever there is one.
-if "OMP_WAIT_POLICY" not in os.environ:
-    os.environ["OMP_WAIT_POLICY"] = "passive"
-    if os.path.exists("/proc/self/schedstat"):
-        os.environ.setdefault("GOMP_SPINCOUNT", "300000")
+# reads this setting when torch loads.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 _HOMES = {
     "Butterfly": "networks.butterfly",

@@ -15,5 +15,5 @@ if __name__ == "__main__":
         check_job,
         paths=("data.root", "resume", "start_from", "potentials", "data.like"),
         numbered=("freqs", "noise"),
-        fallbacks={"noise": "noise.level"},
+        fallbacks={"noise": "noise.level", "loss": "loss.name"},
     )

@@ -10,6 +10,7 @@ import logging
 import runpy
 import signal
 import sys
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -29,6 +30,30 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_unusable_gpu():
+    """A hosted Mac reports a GPU that it cannot use, and a plain Trainer would take it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "darwin" and import_module("mfisnet.commands.ranks")._has_unusable_mps():
+            patch.setattr("torch.backends.mps.is_available", lambda: False)
+        yield
+
+
+@pytest.fixture
+def own_module(monkeypatch):
+    """Write a user's module into the working folder, and forget it and its parts afterwards."""
+    from mfisnet.data import Corruption
+    from mfisnet.networks import base
+    from mfisnet.training import Loss, Metric
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(base, "_REGISTRY", dict(base._REGISTRY))
+    for kind in (Corruption, Loss, Metric):
+        monkeypatch.setattr(kind, "registered", dict(kind.registered))
+    yield Path("mine.py").write_text
+    sys.modules.pop("mine", None)
 
 
 @pytest.fixture

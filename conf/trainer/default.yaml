@@ -5,4 +5,5 @@ strategy: null  # several devices always use ddp
 num_nodes: null  # torchrun decides
 precision: 32-true  # unless model.float32, convolutions use bfloat16 on hardware that has it
 gradient_clip_val: null
+max_time: null  # DD:HH:MM:SS for each start of the run; resume= continues it
 enable_progress_bar: null  # null shows it on a terminal; every epoch prints a line in any case

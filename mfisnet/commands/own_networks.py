@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -12,6 +13,7 @@ import yaml
 from data_gen import InputError
 from data_gen.runtime import cli
 
+from ..networks.base import is_registered
 from ..parts import import_object
 
 log = logging.getLogger(__name__)
@@ -38,14 +40,25 @@ def register(model: Mapping[str, Any]) -> str:
     if name is None:
         raise InputError("The model's YAML file needs a name, or a _target_ such as nets.Mine.")
     own = cli.own_folder()
-    if own and (own.parent / f"{name}.py").is_file():
+    folder = own.parent if own else Path.cwd()
+    if (own or not is_registered(name)) and (folder / f"{name}.py").is_file():
         import_target(f"{name}.__name__", "model")
     return name
+
+
+def by_name(model: Mapping[str, Any]) -> dict[str, Any]:
+    """The ``model`` section with its network, and its block, imported and named as registered."""
+    named = {**model, "name": register(model)}
+    if isinstance(block := model.get("block"), str) and not is_registered(block):
+        named["block"] = register({"_target_" if "." in block else "name": block})
+    return named
 
 
 def register_all() -> None:
     """Before a checkpoint opens. The user's own files say what to import, never the checkpoint."""
     own = cli.own_folder()
+    if own and str(own.parent) not in sys.path:  # for losses, corruptions and metrics too
+        sys.path.append(str(own.parent))
     for path in sorted(own.glob("model/*.yaml")) if own else ():
         try:
             content = yaml.safe_load(path.read_text(encoding="utf-8"))

@@ -6,6 +6,7 @@ Lightning would start each rank with this process's arguments, and so repeat a w
 from __future__ import annotations
 
 import datetime
+import functools
 import logging
 import os
 import sys
@@ -33,8 +34,7 @@ def join() -> tuple[int, int]:
         return 0, 1
     if not torch.distributed.is_initialized():
         end_with_parent(os.getppid())
-        if torch.cuda.is_available():
-            torch.cuda.set_device(int(os.environ["LOCAL_RANK"]) % torch.cuda.device_count())
+        # No device is chosen here: the Trainer knows which of trainer.devices is this rank's.
         backend = "cpu:gloo,cuda:nccl" if torch.cuda.is_available() else "gloo"
         # The others wait while one generates data.
         torch.distributed.init_process_group(backend, timeout=datetime.timedelta(hours=6))
@@ -70,11 +70,26 @@ def leave() -> None:
         torch.distributed.destroy_process_group()
 
 
+@functools.cache
+def _has_unusable_mps() -> bool:
+    """A virtual Mac reports a GPU that it cannot use, and an old one lacks complex numbers."""
+    if not torch.backends.mps.is_available():
+        return False
+    try:
+        (torch.ones(1, dtype=torch.complex64, device="mps") + 1).cpu()
+    except (RuntimeError, TypeError):
+        log.info("Apple's GPU is reported but does not work here, so the CPU is used.")
+        return True
+    return False
+
+
 def trainer_options(asked: dict[str, Any], *plugins: Any) -> dict[str, Any]:
     """The ``trainer`` section, completed for the processes that there are. null is the default."""
     ours = {"num_sanity_val_steps": 0, "enable_model_summary": False}
     given = {key: value for key, value in asked.items() if value is not None}
     asked = ours | {"enable_progress_bar": sys.stderr.isatty()} | given
+    if asked.get("accelerator", "auto") == "auto" and _has_unusable_mps():
+        asked["accelerator"] = "cpu"
     if not torch.distributed.is_initialized():
         alone = {"strategy": "auto", "num_nodes": 1}
         return asked | alone | {"plugins": [LightningEnvironment(), *plugins]}

@@ -24,7 +24,7 @@ def register_resolvers() -> None:
 
 @functools.cache
 def _tables() -> dict[str, Any]:
-    tables = OmegaConf.load(cli.CONF / "paper.yaml")
+    tables = OmegaConf.load(cli.conf_file("paper.yaml"))
     assert isinstance(tables, DictConfig)
     return cli.plain(tables)
 

@@ -17,6 +17,7 @@ _MOVABLE = (
         "backend",
         "logger",
         "callbacks",
+        "metrics",
         "trainer.accelerator",
         "trainer.devices",
     ),
@@ -42,7 +43,9 @@ def read_config(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not the folder of a training run: it has no such config.yaml."
         )
-    stored.setdefault("callbacks", {})
+    stored = {"callbacks": {}, "loss": {"name": "mse", "_target_": None}, "metrics": []} | stored
+    stored["noise"] = {"kind": "gaussian"} | stored.get("noise", {})
+    stored.get("command", {}).get("choices", {}).setdefault("loss", "mse")
     stored["schedule"] = dict.fromkeys(_ADDED_SWITCHES, False) | stored["schedule"]
     return stored
 
@@ -56,16 +59,21 @@ def run_folder(resume: str) -> Path:
 def resumed_config(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     """The stored config, with the movable settings that the command line changes."""
     stored = read_config(folder)
-    before, now = dict(cli.flatten(stored)), dict(cli.flatten(given))
     for override in set(given["command"]["overrides"]) - set(stored["command"]["overrides"]):
         key = cli.override_key(override)
         if _is_movable(key):
             _copy(given, stored, key.split("."))
             continue
-        where = key if key in now else f"command.choices.{key}"
-        if before.get(where) != now.get(where):
-            raise _differs(folder, key, before.get(where), now.get(where))
+        where = f"command.choices.{key}" if key in given["command"]["choices"] else key
+        if (before := _entry(stored, where)) != (now := _entry(given, where)):
+            raise _differs(folder, key, before, now)
     return stored | {"resume": str(folder)}
+
+
+def _entry(values: Any, key: str) -> Any:
+    for name in key.split("."):
+        values = values.get(name) if isinstance(values, dict) else None
+    return values
 
 
 def _copy(source: dict[str, Any], target: dict[str, Any], path: list[str]) -> None:
@@ -89,6 +97,9 @@ def continued(folder: Path, values: dict[str, Any]) -> dict[str, Any]:
     for key in _ADDED_SWITCHES:
         if f"schedule.{key}" not in typed:
             values["schedule"][key] = stored["schedule"][key]
+    for key in ("loss", "noise.kind"):  # their keys depend on their values
+        if _entry(stored, key) != _entry(values, key):
+            raise _differs(folder, key, _entry(stored, key), _entry(values, key))
     for key, value in cli.flatten(values):
         free = _is_movable(key) or key.startswith("command.") or not (key in before or key in typed)
         if not free and before.get(key) != value:

@@ -24,7 +24,7 @@ from data_gen.runtime import cli, write_json
 
 from ..data import datasets
 from ..networks import Network
-from ..networks.checkpoints import load_weights, read_checkpoint
+from ..networks.checkpoints import load_weights, plain, read_checkpoint
 from ..reporting import scoring
 from ..training import hardware
 from ..training.callbacks.checkpoints import RunCheckpointIO, RunCheckpoints
@@ -32,6 +32,7 @@ from ..training.callbacks.curriculum import Curriculum
 from ..training.callbacks.display import EpochLines, RunBar
 from ..training.callbacks.guards import StopOnNaN
 from ..training.datamodule import ScatteringDataModule
+from ..training.losses import Loss
 from ..training.module import InverseScatteringModule
 from . import own_data, own_networks, plugins, ranks, resuming, runs
 from .training_config import Training
@@ -65,7 +66,7 @@ def train(config: DictConfig) -> float:
 
 def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
     own_networks.register_all()
-    values["model"]["name"] = own_networks.register(values["model"])
+    values["model"] = own_networks.by_name(values["model"])
     settings = cli.build(Training, {k: v for k, v in values.items() if k != "command"}, "")
     typed = set(map(cli.override_key, values["command"]["overrides"]))
     if not settings.data.distribution.startswith(IMPORTED):  # otherwise the run resumes
@@ -82,6 +83,8 @@ def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
             log.info("Run folder: %s", folder)
             for key in sorted(typed & settings.schedule.unused_keys()):
                 log.warning("%s has no effect with schedule=%s.", key, settings.schedule.name)
+            if "noise.kind" in typed and not any(settings.noise.steps(len(settings.nu))):
+                log.warning("noise.kind has no effect with noise.level=0.")
         data = _data(settings, typed, folder)
         if first:
             data.prepare_data()
@@ -103,7 +106,7 @@ def _train_in(folder: Path, values: dict[str, Any], first: bool) -> float:
 def _data(settings: Training, typed: set[str], folder: Path) -> ScatteringDataModule:
     data = ScatteringDataModule(
         nu=settings.nu,
-        noise=dataclasses.asdict(settings.noise),
+        noise=settings.noise,
         seed=settings.seed,
         workers=settings.workers,
         backend=settings.backend,
@@ -134,7 +137,8 @@ def _fit(
         del stored
     elif settings.start_from is not None:
         load_weights(network, read_checkpoint(settings.start_from))
-    module = InverseScatteringModule(network, **dataclasses.asdict(settings.optim))
+    parts = {"loss": settings.loss, "metrics": settings.metrics}
+    module = InverseScatteringModule(network, **parts, **dataclasses.asdict(settings.optim))
     curriculum, others = plugins.callbacks(settings.callbacks, settings.schedule)
     options = ranks.trainer_options(settings.trainer, RunCheckpointIO(module, curriculum))
     ours = [StopOnNaN(curriculum), EpochLines(curriculum)]
@@ -181,13 +185,14 @@ def _test(
     if torch.cuda.is_available() and settings.trainer.get("accelerator") != "cpu":
         network.cuda()
     method = scoring.NetworkMethod(network, splits["test"], settings.noise)
-    metrics = scoring.score(method, folder / "predictions.png")
+    metrics = scoring.score(method, folder / "predictions.png", settings.metrics)
     metrics["val"] = {"rel_l2_mean": progress.best, "num_samples": len(splits["val"])}
-    metrics["mean_baseline"] = scoring.score_mean(splits["train"], splits["test"])
+    metrics["mean_baseline"] = scoring.score_mean(splits["train"], splits["test"], network.truth)
     metrics["training"] = {
         "schedule": settings.schedule.name,
         "early_stopping": settings.schedule.early_stopping,
         "recipe": settings.recipe,
+        "loss": plain(Loss.build(settings.loss).describe()),
         "start_from": settings.start_from,
         "clean_share": settings.noise.clean_share,
         "average_mirror": network.options.get("average_mirror", False),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import typing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import lightning
@@ -17,10 +17,12 @@ from data_gen.dataset import frequencies
 from data_gen.runtime import cli, require_memory, worker_count
 from data_gen.solver import check_backend, check_wavenumber
 
-from ..data.datasets import Source
+from ..data.datasets import Source, has_complex_objects
 from ..data.noise import Noise
 from ..networks import Network
 from ..networks.checkpoints import build_network, find_checkpoint
+from ..training.losses import Loss
+from ..training.metrics import Scores
 from ..training.optimizer import Optim
 from ..training.schedule import Schedule
 from . import own_data, own_networks, plugins, ranks
@@ -63,18 +65,24 @@ class Training:
     backend: str
     potentials: str | None = None
     invert: bool = False
+    loss: Any = "mse"
+    metrics: Any = field(default_factory=list)
 
     @property
     def nu(self) -> list[float]:
         return frequencies(self.freqs["nu"])
 
     def network(self, grid_size: int) -> Network:
-        options = {k: v for k, v in self.model.items() if k not in ("name", "_target_")}
-        return build_network(own_networks.register(self.model), self.nu, grid_size, options)
+        model = own_networks.by_name(self.model)
+        options = {k: v for k, v in model.items() if k not in ("name", "_target_")}
+        return build_network(model["name"], self.nu, grid_size, options)
 
     def check(self) -> None:
-        for section in (self.data, self.noise, self.optim):
-            section.check()
+        self.data.check()
+        self.optim.check()
+        self.noise.check(len(self.nu))
+        Loss.build(self.loss)
+        Scores(self.metrics)
         if self.seed < 0 or min(self.data.counts.values()) < 1:
             raise InputError(
                 f"Training needs a seed of 0 or more and a sample in each split; found "
@@ -91,8 +99,9 @@ class Training:
             network = self.network(self.data.grid_size)
         if network.any_scan:
             raise InputError("tools/train_general.py trains that network; model=guided adapts it.")
-        if self.data.names_sensors:  # so that sensors it cannot read cost no data
-            network.use_geometry(self.data.sensors())
+        with torch.device("meta"):  # so that what it cannot read costs no data
+            network.use_geometry([self.data.sensors(nu) for nu in self.nu])
+            network.use_medium(self.data.wave, has_complex_objects(self.data))
         if self.schedule.name not in network.schedules:
             raise InputError(
                 f"model={network.name} cannot train with schedule={self.schedule.name}; use "
@@ -105,7 +114,7 @@ class Training:
             raise InputError(
                 f"model={network.name} runs its physics once, so noise.redraw cannot apply."
             )
-        count = sum(weight.numel() for weight in network.parameters())
+        count = sum(w.numel() for w in network.parameters() if not torch.nn.parameter.is_lazy(w))
         # Weights, gradients, two moments, and a checkpoint of those while it is written.
         require_memory(28 * count, f"Training {count:,} weights", "Choose a smaller model.")
 
@@ -137,5 +146,6 @@ def _check_trainer(options: dict[str, Any]) -> None:
 
 
 def check_job(config: DictConfig) -> None:
+    own_networks.register_all()
     if config.resume is None:
         cli.build(Training, own_data.follow_scan(config, set()), "").check()

@@ -25,6 +25,7 @@ from data_gen.dataset import (
     import_potentials,
     is_vacant,
     near_misses,
+    sample_potential,
     store_potentials,
 )
 
@@ -57,16 +58,19 @@ def adopt_settings(data: Data, typed: Set[str]) -> None:
     data.root = str(data.folder.absolute())
     if (manifest := Manifest.read(data.folder)) is None:
         return
-    stored = manifest.settings.values()
-    geometry = stored.pop("geometry", None)
+    stored = {"wave": Settings.wave} | manifest.settings.values()
+    sensors = {key: stored.pop(key, None) for key in ("geometry", "by_frequency")}
     for key, value in stored.items():
         asked = getattr(data, key)
         if asked != value and (f"data.{key}" in typed or asked != getattr(Settings(), key)):
             raise InputError(f"{data.folder} was made with data.{key}={value}, not {asked}.")
         setattr(data, key, value)
     if data.names_sensors:
+        data.room()  # it refuses sensors that are not well formed
         _require_sensors(data, manifest.settings.sensors())
-    vars(data).update(dict.fromkeys(SENSOR_KEYS), geometry=geometry)
+    for nu in (entry["nu"] for entry in data.by_frequency or ()):
+        _refuse_differences(data, manifest.settings.sensors(nu), data.sensors(nu))
+    vars(data).update(dict.fromkeys(SENSOR_KEYS), **sensors)
 
 
 def _require_sensors(data: Data, held: Geometry) -> None:
@@ -77,6 +81,10 @@ def _require_sensors(data: Data, held: Geometry) -> None:
     if data.geometry is None and held.mask is None and held.side == 1:
         with contextlib.suppress(InputError):
             asked = held.replace(**{k: v for k, v in given.items() if v is not None})
+    _refuse_differences(data, held, asked)
+
+
+def _refuse_differences(data: Data, held: Geometry, asked: Geometry) -> None:
     if found := held.differences(asked):
         raise InputError(
             f"{data.folder} was made with other sensors. The folder against the request: "
@@ -181,6 +189,13 @@ def open_split(data: Source, name: str, nu: Sequence[float] | None, typed: Set[s
     return split
 
 
+def has_complex_objects(data: Data) -> bool:
+    """Known before any measurement is simulated."""
+    if not data.distribution.startswith(IMPORTED):
+        return np.iscomplexobj(sample_potential(0, grid_size=16, distribution=data.distribution))
+    return not is_vacant(data.folder) and Split(data.folder, "train", [], 1).is_complex
+
+
 def batches(rows: np.ndarray, size: int = 32) -> list[np.ndarray]:
     return [rows[start : start + size] for start in range(0, len(rows), size)]
 
@@ -192,7 +207,8 @@ def identity(split: Split) -> dict[str, Any]:
     """
     settings = split.manifest.settings.values() if split.manifest else {"distribution": "foreign"}
     settings.pop("geometry", None)
-    size, geometry = split.grid_size, split.geometry
-    if geometry.differences(Geometry(size, size)):
-        settings["sensors"] = geometry_label(geometry)
+    settings.pop("by_frequency", None)
+    size, distinct = split.grid_size, dict.fromkeys(split.geometries or [split.geometry])
+    if any(geometry.differences(Geometry(size, size)) for geometry in distinct):
+        settings["sensors"] = "+".join(map(geometry_label, distinct))
     return settings | {"grid_size": size, "fingerprint": split.fingerprint}

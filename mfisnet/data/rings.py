@@ -17,6 +17,8 @@ from scipy.special import hankel1
 from data_gen import Geometry, InputError
 from data_gen.solver import angle_axis
 
+from .maps import Values, like, roll
+
 _UNEVEN = 1e-3
 """The most by which gaps, and radii, may differ on one ring, as a share of their size."""
 
@@ -34,16 +36,17 @@ def require_rings(geometry: Geometry) -> None:
     if fault:
         raise InputError(
             f"This network needs a full ring of sources and one of receivers, and here {fault}. "
-            "Use model=guided, which takes any sensors."
+            "Use model=guided, which takes any sensors, as does a network of your own with "
+            "coordinates = mfisnet.networks.AS_MEASURED."
         )
 
 
-def to_papers_rings(data: np.ndarray, geometry: Geometry, nu: float, size: int) -> np.ndarray:
+def to_papers_rings(data: Values, geometry: Geometry, nu: float, size: int) -> Values:
     """(..., source, receiver) -> (..., size, size), for plane waves and far receivers."""
     left, right = _maps(geometry, nu, size)
-    far = left @ data @ right.T
+    far = like(left, data) @ data @ like(right.T, data)
     # Reciprocity, d(s, r) = d(r + π, s + π), which the networks and their augmentation rely on.
-    return (far + np.roll(far.swapaxes(-1, -2), (size // 2, size // 2), (-2, -1))) / 2
+    return (far + roll(far.swapaxes(-1, -2), (size // 2, size // 2), (-2, -1))) / 2
 
 
 @functools.lru_cache(maxsize=32)

@@ -36,7 +36,7 @@ class _BlockMap(nn.Module):
 
     def forward(self, state: Tensor) -> Tensor:
         """(batch, 2, ...) -> (batch, 2, block, outputs)."""
-        batch, blocks = len(state), len(self.weight)
+        batch, blocks = state.shape[0], len(self.weight)
         rows = state.reshape(batch, 2, blocks, -1).permute(2, 0, 1, 3).flatten(2)
         return (rows @ self.weight).view(blocks, batch, 2, -1).permute(1, 2, 0, 3)
 
@@ -50,7 +50,8 @@ def morton_order(size: int, levels: int) -> Tensor:
 
 def _reorder(values: Tensor, order: Tensor) -> Tensor:
     """Cut each sample of (batch, ...) into equal runs, and give those in ``order``, flat."""
-    return values.reshape(len(values), len(order), -1).index_select(1, order).flatten(1)
+    runs = values.reshape(values.shape[0], len(order), -1)
+    return runs.index_select(1, order.to(values.device)).flatten(1)
 
 
 class Butterfly(Network, name="butterfly"):
@@ -66,8 +67,6 @@ class Butterfly(Network, name="butterfly"):
         "optim": {"name": "adamw", "lr": 2e-3, "batch_size": 16, "weight_decay": 0.3},
         "schedule": {"epochs": 72},
     }
-    order: Tensor
-    inverse_order: Tensor
     data_statistics: Tensor
     target_statistics: Tensor
 
@@ -106,15 +105,17 @@ class Butterfly(Network, name="butterfly"):
             self.convolutions.append(layer)
         # A row of a leaf stays together, and whole rows move several times faster than pixels.
         row = grid_size >> levels
-        order = morton_order(grid_size, levels)[::row] // row
-        self.register_buffer("order", order, persistent=False)
-        self.register_buffer("inverse_order", order.argsort(), persistent=False)
+        # Not buffers: weight averaging would take their means, and round those down.
+        with torch.device("cpu"):
+            self.order = morton_order(grid_size, levels)[::row] // row
+        self.inverse_order = self.order.argsort()
         self.register_buffer("data_statistics", torch.tensor([[0.0, 1.0]] * len(nu)))
         self.register_buffer("target_statistics", torch.tensor([0.0, 1.0]))
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
         spread, mean = torch.std_mean(torch.view_as_real(data), dim=(0, 2, 3, 4))
         self.data_statistics.copy_(torch.stack([mean, spread], 1))
+        target = torch.view_as_real(target) if target.is_complex() else target
         self.target_statistics.copy_(torch.stack([target.mean(), target.std()]))
 
     def _compressed(self, data: Tensor, depth: int) -> list[Tensor]:
@@ -129,11 +130,12 @@ class Butterfly(Network, name="butterfly"):
         return states
 
     def _shuffle(self, state: Tensor, level: int) -> Tensor:
-        groups = state.reshape(len(state), 2, 4**level, 4, 4 ** (self.levels - level - 1), -1)
-        return groups.transpose(3, 4).reshape(len(state), 2, self.leaves, -1)
+        batch = state.shape[0]
+        groups = state.reshape(batch, 2, 4**level, 4, 4 ** (self.levels - level - 1), -1)
+        return groups.transpose(3, 4).reshape(batch, 2, self.leaves, -1)
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
-        batch, side = len(data), 2**self.levels
+        batch, side = data.shape[0], 2**self.levels
         y = torch.cat(self._compressed(data, 0), 3)
         for depth, merge in enumerate(self.merge, 1):
             y = torch.cat([y, *self._compressed(data, depth)], 3)
@@ -145,13 +147,20 @@ class Butterfly(Network, name="butterfly"):
             y = y.relu() if index < 2 else y
         for level, split in enumerate(self.split, self.levels // 2):
             y = self._shuffle(split(y), level)
-        image = _reorder(self.expand(y)[:, 0], self.inverse_order)
-        image = image.view(batch, self.grid_size, self.grid_size)
-        if image.is_cpu:
+        parts = self.expand(y)
+        if self.complex_valued:
+            return torch.complex(self._draw(parts[:, 0]), self._draw(parts[:, 1]))
+        return self._draw(parts[:, 0])
+
+    def _draw(self, leaves: Tensor) -> Tensor:
+        """One part of the last state, (batch, leaf, pixel) -> (batch, y, x)."""
+        image = _reorder(leaves, self.inverse_order).view(-1, self.grid_size, self.grid_size)
+        if image.is_cpu and not torch.compiler.is_compiling():
             together = max(1, _CACHED_PIXELS * torch.get_num_threads() // self.grid_size**2)
             image = torch.cat([self._smooth(part) for part in image.split(together)])
         else:
             image = self._smooth(image)
+        image = image.to(self.target_statistics.dtype)
         return image * self.target_statistics[1] + self.target_statistics[0]
 
     def _smooth(self, image: Tensor) -> Tensor:

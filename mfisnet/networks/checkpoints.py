@@ -21,8 +21,9 @@ from data_gen.runtime import write_bytes
 
 from .base import Network, is_registered, network_class
 
-FORMAT_VERSION = 2
-"""It added sensors. A network for the paper's is still written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 added sensors, and 3 the wave, complex objects and sensors that differ by frequency.
+A checkpoint has the lowest version that can describe it."""
 SHIPPED = Path(__file__).parents[1] / "weights"
 _NOT_STORED = "<not stored>"
 """Stands for an option that is code, such as a function that builds a block."""
@@ -44,13 +45,17 @@ def build_network(
         raise InputError(f"model={name} cannot take these settings: {error}") from error
 
 
+def copy_weights(module: torch.nn.Module) -> dict[str, torch.Tensor]:
+    """Its ``state_dict``, on the host and safe from later training."""
+    options: dict[str, Any] = {"copy": True, "memory_format": torch.contiguous_format}
+    return {key: value.detach().to("cpu", **options) for key, value in module.state_dict().items()}
+
+
 def save_checkpoint(
     path: Path, network: Network, extra: dict[str, Any], half: bool = False
 ) -> None:
     """Write atomically. ``half`` stores the learned weights in float16."""
-    weights = {
-        key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()
-    }
+    weights = copy_weights(network)
     if half:
         weights |= {key: weights[key].half() for key, _ in network.named_parameters()}
     write_checkpoint(path, describe(network) | {"state_dict": weights} | extra)
@@ -70,9 +75,16 @@ def describe(network: Network) -> dict[str, Any]:
         "grid_size": network.grid_size,
         "options": network.options,
     }
-    content: dict[str, Any] = {"format_version": 1}
-    if network.coordinates.geometry is not None:
-        description["geometry"], content["format_version"] = network.geometry, FORMAT_VERSION
+    sensors = network.coordinates.geometries
+    newer = {
+        "geometries": len(set(sensors)) > 1 and sensors,
+        "wave": network.wave != "scalar" and network.wave,
+        "complex_valued": network.complex_valued,
+    }
+    description |= {key: value for key, value in newer.items() if value}
+    if len(set(sensors)) == 1:
+        description["geometry"] = sensors[0]
+    content: dict[str, Any] = {"format_version": 3 if any(newer.values()) else 2 if sensors else 1}
     # Only ever shown, in a message: a checkpoint must not choose what is imported.
     content["defined_in"] = sorted({type(part).__module__ for part in _own_parts(network)})
     return content | {"network": plain(description)}
@@ -151,7 +163,7 @@ def load_weights(network: Network, content: Mapping[str, Any]) -> None:
             weights = {key: weights[key] for key in network.state_dict() if key in weights}
         network.load_state_dict(weights)
     except RuntimeError as error:
-        stored = {key: value for key, value in stored.items() if key != "geometry"}
+        stored = {key: value for key, value in stored.items() if not key.startswith("geometr")}
         raise InputError(
             f"The checkpoint's weights, for {stored}, do not fit {network.name} with "
             f"nu={list(network.nu)}, a grid of {network.grid_size} and {network.options}."

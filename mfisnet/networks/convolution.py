@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 
@@ -10,14 +9,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+_PROBES = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
+_CPU_HAS_BFLOAT16 = any(getattr(torch.cpu, probe, bool)() for probe in _PROBES)
+"""A constant, since the compiler cannot trace the probes."""
 
-@functools.cache
+
 def has_bfloat16(device: torch.device) -> bool:
     """Emulated bfloat16 is far slower than float32, so only hardware support counts."""
     if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    probes = ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
-    return device.type == "cpu" and any(getattr(torch.cpu, probe, bool)() for probe in probes)
+        return torch.cuda.get_device_capability(device)[0] >= 8
+    return device.type == "cpu" and _CPU_HAS_BFLOAT16
 
 
 def for_convolution(images: Tensor, float32: bool = False) -> Tensor:
@@ -62,7 +63,7 @@ def _to_one_channel(images: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     rows, columns = (side - weight.shape[-1] + 1 for side in images.shape[2:])
     tile = _tile(rows, columns)
     points = F.conv2d(images, _shifted(weight, tile), bias.repeat(math.prod(tile)), stride=tile)
-    return points.unflatten(1, tile).permute(0, 3, 1, 4, 2).reshape(len(images), 1, rows, columns)
+    return points.unflatten(1, tile).permute(0, 3, 1, 4, 2).reshape(-1, 1, rows, columns)
 
 
 def _from_one_channel(images: Tensor, weight: Tensor, bias: Tensor) -> Tensor:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import torch
@@ -57,20 +57,36 @@ class _AdjointsAndFilter(Network):
         if float32:  # otherwise the checkpoint stays one that every release opens
             self.options["float32"] = True
         self.group = len(nu) if self.fused else 1
+        self.build()
+
+    def build(self) -> None:
+        """A 1D stack draws one real image, so complex objects get two for each group."""
+        size, sizes = self.grid_size, self.options
+        widths = sizes["kernel_1d"], sizes["channels_1d"] * self.group
         self.adjoints = nn.ModuleList(
-            Adjoint(grid_size, self.group, kernel_1d, channels_1d * self.group, as_published)
-            for _ in range(len(nu) // self.group)
+            Adjoint(size, self.group, *widths, sizes["as_published"])
+            for _ in range((1 + self.complex_valued) * len(self.nu) // self.group)
         )
-        self.filter = Filter(len(self.adjoints), kernel_2d, channels_2d, patch, float32=float32)
+        self.filter = Filter(
+            len(self.adjoints),
+            sizes["kernel_2d"],
+            sizes["channels_2d"],
+            sizes["patch"],
+            float32=sizes.get("float32", False),
+            complex_valued=self.complex_valued,
+        )
+
+    def _inputs(self, data: Tensor) -> Iterator[tuple[nn.Module, Tensor]]:
+        parts = data.split(self.group, 1) * (1 + self.complex_valued)
+        return zip(self.adjoints, parts, strict=True)
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
-        for adjoint, part in zip(self.adjoints, data.split(self.group, 1), strict=True):
+        for adjoint, part in self._inputs(data):
             assert isinstance(adjoint, Adjoint)
             adjoint.calibrate(part)
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
-        parts = zip(self.adjoints, data.split(self.group, 1), strict=True)
-        return self.filter(torch.stack([adjoint(part) for adjoint, part in parts], 1))
+        return self.filter(torch.stack([adjoint(part) for adjoint, part in self._inputs(data)], 1))
 
 
 class Parallel(_AdjointsAndFilter, name="parallel"):

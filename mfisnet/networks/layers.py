@@ -67,7 +67,7 @@ class SpectralConv(nn.Module):
         self.weight.copy_(((plus + minus) / 2).view_as(self.weight))
 
     def forward(self, signal: Tensor) -> Tensor:
-        batch, (modes, inputs, _) = len(signal), self.shape
+        batch, (modes, inputs, _) = signal.shape[0], self.shape
         spectrum = (self.analysis @ signal).view(batch, modes, 2, inputs).transpose(0, 1)
         products = spectrum.reshape(modes, 2 * batch, inputs) @ self.weight.view(self.shape)
         rr, ri, ir, ii = products.view(modes, batch, 4, -1).unbind(2)
@@ -128,7 +128,7 @@ class Filter(nn.Module):
 
     They act on squares of ``patch`` × ``patch`` points, which sees further for less work. The
     image is padded once for all three. Unless ``float32``, they run in bfloat16 on hardware that
-    has it.
+    has it. If ``complex_valued``, it writes complex images, and reads them as two inputs each.
     """
 
     def __init__(
@@ -139,6 +139,7 @@ class Filter(nn.Module):
         patch: int,
         polar: bool = True,
         float32: bool = False,
+        complex_valued: bool = False,
     ) -> None:
         super().__init__()
         if kernel % 2 == 0 or patch not in (1, 2, 4):
@@ -146,11 +147,13 @@ class Filter(nn.Module):
                 f"kernel_2d must be odd, and patch 1, 2 or 4; found {kernel}, {patch}."
             )
         self.patch, self.margin, self.polar = patch, 3 * (kernel // 2) * patch, polar
-        self.float32 = float32
-        widths = [inputs * patch**2, channels, channels, patch**2]
+        self.float32, self.complex_valued = float32, complex_valued
+        widths = [inputs * patch**2, channels, channels, (1 + complex_valued) * patch**2]
         self.layers = nn.ModuleList(nn.Conv2d(*pair, kernel) for pair in itertools.pairwise(widths))
 
     def forward(self, images: Tensor) -> Tensor:
+        if images.is_complex():
+            images = torch.cat([images.real, images.imag], 1)
         dtype, columns = images.dtype, images.shape[-1]
         if self.polar:
             images = pad_polar(images, self.margin, -columns % self.patch)
@@ -160,4 +163,7 @@ class Filter(nn.Module):
         for layer in self.layers[:-1]:
             images = convolve(layer, images).relu_()
         images = F.pixel_shuffle(convolve(self.layers[-1], images), self.patch)
+        if self.complex_valued:
+            parts = images[..., :columns].to(torch.promote_types(dtype, torch.float32))
+            return torch.complex(parts[:, 0], parts[:, 1])
         return images[:, 0, :, :columns].to(dtype)

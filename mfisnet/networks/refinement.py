@@ -9,6 +9,8 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
+from data_gen import Geometry
+
 from ..data.coordinates import POLAR
 from .base import Network, network_class
 from .fynet import CHANNELS_1D, CHANNELS_2D, KERNEL_1D, KERNEL_2D, PATCH, FYNet
@@ -21,6 +23,9 @@ class _Block(nn.Module):
         self.inverse, self.merge = inverse, merge
 
     def forward(self, data: Tensor, previous: Tensor) -> Tensor:
+        if isinstance(self.inverse, Network):  # it may have fewer sensors than other frequencies
+            rows, columns = self.inverse.data_shape
+            data = data[..., :rows, :columns]
         image = self.inverse(data)
         if self.merge is None:
             return image
@@ -80,21 +85,48 @@ class Refinement(Network, name="refinement"):
             options = sizes | options
         self.num_blocks, self.blocks = len(nu), nn.ModuleList()
         for index, value in enumerate(self.nu):
-            inverse, merge = build(nu=[value], grid_size=grid_size, **options), None
+            inverse = build(nu=[value], grid_size=grid_size, **options)
             self.coordinates = getattr(inverse, "coordinates", POLAR)
-            if index:
-                merge = Filter(2, kernel_2d, channels_2d, patch, self.coordinates.polar, float32)
-                if not as_published:  # start by changing the estimate little
-                    for weight in merge.layers[-1].parameters():
-                        weight.data *= 0.1
-            self.blocks.append(_Block(inverse, merge))
+            self.blocks.append(_Block(inverse, self._merge() if index else None))
+
+    def _merge(self) -> Filter:
+        sizes = self.options
+        merge = Filter(
+            4 if self.complex_valued else 2,
+            sizes["kernel_2d"],
+            sizes["channels_2d"],
+            sizes["patch"],
+            self.coordinates.polar,
+            sizes.get("float32", False),
+            self.complex_valued,
+        )
+        if not sizes["as_published"]:  # start by changing the estimate little
+            for weight in merge.layers[-1].parameters():
+                weight.data *= 0.1
+        return merge
+
+    def build(self) -> None:
+        for block in self.blocks[1:]:
+            block.merge = self._merge()
+
+    def use_geometry(self, geometry: Geometry | Sequence[Geometry]) -> None:
+        super().use_geometry(geometry)
+        for block, own in zip(self.blocks, self.geometries, strict=True):
+            if isinstance(block.inverse, Network) and self.coordinates.as_measured:
+                block.inverse.use_geometry(own)
+
+    def use_medium(self, wave: str, complex_valued: bool) -> None:
+        super().use_medium(wave, complex_valued)
+        for block in self.blocks:
+            if isinstance(block.inverse, Network):
+                block.inverse.use_medium(wave, self.complex_valued)
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
         image = self.blocks[block](data, state)
         if self.training or not self.options.get("average_mirror"):
             return image
         mirror = partial(self.coordinates.reflect_image, mirror=True, turn=False)
-        data = self.coordinates.reflect_data(data, mirror=True, turn=False)
+        data = self.coordinates.reflect_data(data, mirror=True, turn=False, frequencies=[block])
         other = self.blocks[block](data, None if state is None else mirror(state))
         return (image + mirror(other)) / 2
 
@@ -112,10 +144,13 @@ class Refinement(Network, name="refinement"):
 
     def warm_start(self, block: int) -> None:
         """Weights only: each frequency keeps its own statistics, and the first has no merge."""
-        weights = dict(self.blocks[block - 1].named_parameters())
+        shapes = {key: weight.shape for key, weight in self.blocks[block].named_parameters()}
+        earlier = self.blocks[block - 1].named_parameters()
+        weights = {key: weight for key, weight in earlier if weight.shape == shapes.get(key)}
         self.blocks[block].load_state_dict(weights, strict=False)
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
         for block, part in zip(self.blocks, data.split(1, 1), strict=True):
             if isinstance(block.inverse, Network):
-                block.inverse.calibrate(part, target)
+                rows, columns = block.inverse.data_shape
+                block.inverse.calibrate(part[..., :rows, :columns], target)

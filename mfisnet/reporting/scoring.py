@@ -1,9 +1,10 @@
-"""Score any method on a split: relative L2 and PSNR on the Cartesian grid, and a picture."""
+"""Score any method on a split: each sample's metrics on the Cartesian grid, and a picture."""
 
 from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ from data_gen import Split
 from ..data import datasets
 from ..data.coordinates import AS_MEASURED, Coordinates
 from ..data.noise import Noise
+from ..data.pipeline import Pipeline
 from ..networks import Network
 from ..reconstruction.reconstructor import Reconstructor
-from ..training.metrics import PSNR, RelativeL2
+from ..training import Context
+from ..training.metrics import Scores
 from . import pictures
 
 log = logging.getLogger(__name__)
@@ -29,21 +32,13 @@ class Method:
 
     name: str
     workers: int
-    coordinates: Coordinates = AS_MEASURED
+    truth: Callable[[Split, np.ndarray], np.ndarray] = staticmethod(Network.truth)
 
-    def __init__(self, split: Split, noise: Noise) -> None:
+    def __init__(self, split: Split, noise: Noise, coordinates: Coordinates = AS_MEASURED) -> None:
         self.split, self.noise = split, noise
+        self.pipeline = Pipeline(split, noise, coordinates)
         self.warnings: list[str] = []
         """On the samples of the picture."""
-
-    def read(self, rows: np.ndarray) -> np.ndarray:
-        """(sample, frequency, a, b)."""
-        split, columns = self.split, []
-        for index, nu in enumerate(split.nu):
-            clean = self.coordinates.before_noise(split.measurements(rows, index))
-            noisy = self.noise.apply(clean, split.name, split.indices[rows], nu)
-            columns.append(self.coordinates.after_noise(noisy, index))
-        return np.stack(columns, 1)
 
     def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
         """Images (sample, y, x), the final one last. ``shown`` adds the work for the picture."""
@@ -52,9 +47,8 @@ class Method:
 
 class NetworkMethod(Method):
     def __init__(self, network: Network, split: Split, noise: Noise) -> None:
-        super().__init__(split, noise)
-        self.network, self.name = network, network.name
-        self.coordinates = network.coordinates
+        super().__init__(split, noise, network.coordinates)
+        self.network, self.name, self.truth = network, network.name, network.truth
         self.workers = network.workers if network.uses_physics else torch.get_num_threads()
 
     def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
@@ -80,48 +74,49 @@ class PhysicsMethod(Method):
         return [result.q]
 
 
-def score(method: Method, picture: Path) -> dict[str, Any]:
-    """The contents of metrics.json. The time leaves out reading the files."""
-    split, error, psnr, seconds = method.split, RelativeL2(False), PSNR(False), 0.0
+def score(method: Method, picture: Path, metrics: Any = ()) -> dict[str, Any]:
+    """The contents of metrics.json. The time leaves out reading the files.
+
+    Each sample's scores go to samples.csv, beside the picture.
+    """
+    split, scores, seconds = method.split, Scores(metrics), 0.0
     with tqdm(total=len(split), unit="sample", delay=5, mininterval=5, leave=False) as bar:
         for rows in datasets.batches(np.arange(len(split)), max(32, 4 * method.workers)):
-            data, truth = method.read(rows), torch.from_numpy(split.potentials(rows))
+            data = method.pipeline(rows)
             began = time.perf_counter()
-            estimate = torch.from_numpy(method.estimate(data)[-1])
+            estimate = method.estimate(data)[-1]
             seconds += time.perf_counter() - began
-            error.update(estimate, truth)
-            psnr.update(estimate, truth)
+            scores.update(estimate, method.truth(split, rows), Context.of(method.pipeline, data))
             bar.update(len(rows))
+    scores.write(picture.with_name("samples.csv"), split.indices)
     shown = np.arange(min(3, len(split)))
-    blocks = method.estimate(method.read(shown), shown=True)
+    blocks = [image.real for image in method.estimate(method.pipeline(shown), shown=True)]
     titles = [f"block {n + 1}" for n in range(len(blocks))] if len(blocks) > 1 else [method.name]
-    examples = split.potentials(shown)
+    examples = method.truth(split, shown).real.astype(np.float32)
     pictures.estimates(picture, examples, dict(zip(titles, blocks, strict=True)))
     pictures.keep_examples(picture.with_suffix(".npz"), examples, blocks[-1])
-    scores = _summary(error) | {
-        "psnr_mean": float(psnr.compute()["mean"]),
-        "seconds_per_sample": seconds / len(split),
-        "cores": method.workers,
-    }
+    cost = {"seconds_per_sample": seconds / len(split), "cores": method.workers}
     return {
-        split.name: scores,
+        split.name: scores.summary() | cost,
         "split": split.name,
         "method": method.name,
         "nu": list(split.nu),
         "noise": method.noise.level,
+        "noise_kind": method.noise.kind,
         "dataset": datasets.identity(split),
     }
 
 
-def score_mean(train: Split, test: Split) -> dict[str, Any]:
-    """The error of always answering with the mean of the training potentials."""
-    parts = datasets.batches(np.arange(len(train)))
-    total = sum(train.potentials(rows).sum(0, dtype=float) for rows in parts)
-    mean, error = torch.as_tensor(total / len(train)), RelativeL2(False)
+def score_mean(
+    train: Split, test: Split, truth: Callable[[Split, np.ndarray], np.ndarray] = Network.truth
+) -> dict[str, Any]:
+    """The error of always answering with the mean of the training truths."""
+    parts = (truth(train, rows) for rows in datasets.batches(np.arange(len(train))))
+    total = sum(part.sum(0, dtype=np.result_type(part, float)) for part in parts)
+    mean, scores = torch.as_tensor(total / len(train)), Scores()
     for rows in datasets.batches(np.arange(len(test))):
-        truth = torch.from_numpy(test.potentials(rows))
-        error.update(mean.expand(truth.shape), truth)
-    return _summary(error)
+        scores.update(mean.expand(len(rows), -1, -1), truth(test, rows))
+    return scores.summary()
 
 
 def announce(metrics: dict[str, Any], folder: Path) -> None:
@@ -135,8 +130,3 @@ def announce(metrics: dict[str, Any], folder: Path) -> None:
         scores["rel_l2_std"],
         folder / "predictions.png",
     )
-
-
-def _summary(error: RelativeL2) -> dict[str, Any]:
-    mean, std, count = (float(value) for value in error.compute().values())
-    return {"rel_l2_mean": mean, "rel_l2_std": std, "num_samples": int(count)}

@@ -3,40 +3,37 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import logging
 import math
 import tempfile
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import lightning
 import numpy as np
 import torch
-from torch.utils.data import DataLoader
 
-from data_gen import InputError, Split
+from data_gen import Geometry, InputError, Split
 from data_gen.dataset import SPLITS, Manifest, frequencies, is_vacant
 from data_gen.runtime import worker_count
 
 from ..data import datasets
 from ..data.noise import Noise
+from ..data.pipeline import Pipeline
 from ..forward.accuracy import refuse_inverse_crime
 from ..networks import Network
+from . import loader
 from .defaults import build_section
-from .module import InverseScatteringModule
 from .optimizer import Optim
-from .samples import Samples
-from .states import cached_states, like_weights
+from .own_samples import DatasetSplit
+from .samples import Request, Samples
 
 log = logging.getLogger(__name__)
 _MEASUREMENTS, _TEST_SAMPLES = 10_000, 1000
 """The paper's budget of training measurements, shared by the frequencies, and its test set."""
-_CALIBRATION_SAMPLES, _CALIBRATION_PIXELS = 256, 2**23
-"""Enough for a mean and a variance, and little enough to hold at once on a large grid."""
 _EVALUATION_BATCH = 16
-_EPOCHS_A_STAGE = 1000
-"""Numbers the draws of redrawn noise: this many are set aside for each stage."""
 
 
 class ScatteringDataModule(lightning.LightningDataModule):
@@ -49,7 +46,8 @@ class ScatteringDataModule(lightning.LightningDataModule):
         root: the folder; by default one under ``data/``, named after the settings.
         nu: the frequencies; by default the network's.
         batch_size: for each device. It, ``augment`` and ``target_blur`` default to the module's.
-        noise: the relative level, or the keys of the ``noise`` section as a dictionary.
+        noise: the level of Gaussian noise, or a :class:`~mfisnet.data.Noise`, or a dictionary of
+            its arguments, such as ``{"kind": "impulsive", "level": 0.01}``.
         seed: of the order of samples. ``data_seed`` is that of the potentials.
         potentials: your own objects, as for :func:`data_gen.generate_dataset`: an array
             (sample, y, x), an .npy or .npz file, or a folder of pictures.
@@ -58,8 +56,9 @@ class ScatteringDataModule(lightning.LightningDataModule):
         backend: of the solver: ``auto``, ``numpy`` or ``cupy``.
         data: the other keys of the ``data`` section, such as ``train``, ``val``, ``test``,
             ``grid_size``, ``contrast``, ``sources``, ``receivers``, ``geometry`` (which takes a
-            :class:`data_gen.Geometry`) and ``memory_gb``. The counts default to what the folder
-            holds, or for a new one to the paper's; the grid defaults to the network's.
+            :class:`data_gen.Geometry`, or one for each of ``nu``) and ``memory_gb``. The counts
+            default to what the folder holds, or for a new one to the paper's; the grid defaults to
+            the network's.
     """
 
     def __init__(
@@ -68,7 +67,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
         nu: Sequence[float] | None = None,
         batch_size: int | None = None,
         *,
-        noise: float | dict[str, Any] = 0.0,
+        noise: float | Sequence[float] | Noise | dict[str, Any] = 0.0,
         augment: bool | None = None,
         target_blur: float | None = None,
         seed: int = 0,
@@ -84,49 +83,88 @@ class ScatteringDataModule(lightning.LightningDataModule):
             raise InputError("like= belongs to the command. Here, give geometry= and nu=.")
         self._objects = None if potentials is None else (potentials, invert)
         data |= {} if data_seed is None else {"seed": data_seed}
+        self.nu = None if nu is None else frequencies(np.ravel(nu).tolist())
+        if isinstance(data.get("geometry"), list | tuple):
+            data["by_frequency"] = _by_frequency(data.pop("geometry"), self.nu)
         self.source = build_section(datasets.Source, data)
         self.source.root = None if root is None else str(Path(root).expanduser())
         self.typed: Set[str] = {f"data.{key}" for key in data}
-        self.nu = None if nu is None else frequencies(np.ravel(nu).tolist())
-        self.noise = build_section(Noise, noise if isinstance(noise, dict) else {"level": noise})
+        self.noise = _noise(noise)
         self.batch_size, self.augment, self.target_blur = batch_size, augment, target_blur
         self.seed, self.workers, self.backend = seed, worker_count(workers), backend
-        for section in (self.source, self.noise, self._optim(Optim())):
-            section.check()
+        self.source.check()
+        self.noise.check(self.nu and len(self.nu))
+        self._own_settings(Optim()).check()
         self.prepare_data_per_node = False
         self.splits: dict[str, Split] = {}
         self.cache: Path | None = None
         """Where frozen blocks' estimates outlast a kill. By default they go when ``fit`` ends."""
         self._samples: dict[str, Samples] = {}
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._optim, self._streaming, self._given = Optim(), False, False
+        self._ask: Callable[[Samples, Path], Request] = _everything
+
+    @classmethod
+    def from_datasets(
+        cls,
+        train: Any = None,
+        val: Any = None,
+        test: Any = None,
+        *,
+        nu: Sequence[float],
+        geometry: Geometry | Sequence[Geometry] | None = None,
+        wave: str = "scalar",
+        **options: Any,
+    ) -> Self:
+        """Serve torch Datasets of your own, with our noise, augmentation and cache.
+
+        A sample is ``{"d_rs": ..., "q": ...}``, or that pair: complex measurements (frequency,
+        source, receiver), or a list of matrices, and the potential (y, x). It must be the same each
+        time that it is read.
+
+        Args:
+            nu: the frequencies of ``d_rs``, rising, in wavelengths across the square.
+            geometry: the sensors, or one set for each frequency; by default the paper's.
+            wave: ``scalar`` or ``te``, for losses and metrics that run the solver.
+            options: ``batch_size``, ``noise`` and the constructor's other arguments.
+        """
+        data = cls(nu=nu, wave=wave, **options)
+        if data.nu != np.ravel(nu).tolist():
+            raise InputError(f"nu must rise, as the frequencies of d_rs must; found {nu}.")
+        for name, dataset in zip(SPLITS, (train, val, test), strict=True):
+            if dataset is not None:
+                data.splits[name] = DatasetSplit(dataset, name, data.nu or (), geometry, wave)  # type: ignore[assignment]
+        data._given = True
+        return data
 
     @property
-    def _module(self) -> InverseScatteringModule:
-        module = self.trainer.lightning_module if self.trainer else None
-        if not isinstance(module, InverseScatteringModule):
+    def _network(self) -> Network:
+        network = getattr(self.trainer and self.trainer.lightning_module, "network", None)
+        if not isinstance(network, Network):
             raise InputError(
                 "Batches depend on the network: use trainer.fit(InverseScatteringModule(network), "
                 "datamodule=data). To look at the samples, use data.setup() and data.splits."
             )
-        return module
+        return network
 
     @property
     def _rank(self) -> tuple[int, int]:
         return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
-    def _optim(self, optim: Optim) -> Optim:
+    def _own_settings(self, optim: Optim) -> Optim:
         own = {key: getattr(self, key) for key in ("batch_size", "augment", "target_blur")}
         return dataclasses.replace(optim, **{k: v for k, v in own.items() if v is not None})
 
     def _resolve(self) -> tuple[datasets.Source, list[float]]:
         """Fill in what the user left open, from the network and from the folder."""
         source = dataclasses.replace(self.source)
-        network = self._module.network if self.trainer else None
+        network = self._network if self.trainer else None
         nu = self.nu or (list(network.nu) if network else None)
         if nu is None:
             raise InputError("Give nu=[...], or let a Trainer take it from the network.")
         if network and list(network.nu) != nu:
             raise InputError(f"The network reads nu={list(network.nu)}, and the data has nu={nu}.")
+        self.noise.check(len(nu))
         fresh = source.root is None or is_vacant(source.folder)
         if network and fresh and "data.grid_size" not in self.typed:
             source.grid_size = network.grid_size
@@ -137,6 +175,9 @@ class ScatteringDataModule(lightning.LightningDataModule):
             datasets.import_objects(source, potentials, asked, self.typed, invert)
             self.source, self._objects = dataclasses.replace(source), None
         datasets.adopt_settings(source, self.typed)
+        if network and not network.calibrated:  # so that what it cannot read costs no data
+            network.coordinates.for_sensors([source.sensors(v) for v in nu], nu, source.grid_size)
+            network.use_medium(source.wave, complex_valued=False)
         manifest = Manifest.read(source.folder) if source.root else None
         train = source.train or _MEASUREMENTS // len(nu)
         for name, count in zip(SPLITS, (train, max(train // 10, 1), _TEST_SAMPLES), strict=True):
@@ -146,46 +187,52 @@ class ScatteringDataModule(lightning.LightningDataModule):
 
     def prepare_data(self) -> None:
         """Generate what is missing, if the folder is ours to write in."""
-        if not self.splits:
+        if not (self.splits or self._given):
             source, nu = self._resolve()
             datasets.complete(source, nu, SPLITS, workers=self.workers, backend=self.backend)
 
     def setup(self, stage: str | None = None) -> None:
         """Open ``splits``, a :class:`data_gen.Split` for each name that ``stage`` needs."""
         names = {"fit": SPLITS[:2], "validate": ["val"], None: SPLITS}.get(stage, ["test"])
+        names = [n for n in names if n in self.splits] if self._given and not stage else names
         if missing := [name for name in names if name not in self.splits]:
+            if self._given:
+                raise InputError(f"from_datasets was given no {missing[0]} Dataset.")
             source, nu = self._resolve()
             for name in missing:
                 self.splits[name] = datasets.open_split(source, name, nu, self.typed)
         if self.trainer is not None:
-            self._serve({name: self.splits[name] for name in names})
+            self._share_out({name: self.splits[name] for name in names})
 
-    def _serve(self, splits: dict[str, Split]) -> None:
-        network, (index, world) = self._module.network, self._rank
+    def serve(self, optim: Optim, ask: Callable[[Samples, Path], Request]) -> None:
+        """The module gives its defaults, and a function that says what each epoch needs."""
+        self._optim, self._ask = self._own_settings(optim), ask
+        if "train" in self._samples:
+            self._samples["train"].blur = self._optim.target_blur
+
+    def _share_out(self, splits: dict[str, Split]) -> None:
+        network, (index, world) = self._network, self._rank
         for split in splits.values():
             _require_fit(network, split, world)
         if network.uses_physics and self.noise.redraw:
             raise InputError(f"{network.name} runs its physics once, so noise.redraw cannot apply.")
         network.backend, network.workers = self.backend, max(1, self.workers // world)
         pixels = network.grid_size**2 // (2 if network.coordinates.polar else 1)
-        pairs = math.prod(network.coordinates.data_shape(network.grid_size))
-        per_sample = 8 * pairs * len(network.nu) + 4 * pixels * network.num_blocks
+        images = (1 + network.complex_valued) * network.num_blocks
+        per_sample = 8 * math.prod(network.data_shape) * len(network.nu) + 4 * pixels * images
         count = sum(len(split) * (1 if name == "train" else 2) for name, split in splits.items())
         needed, limit = count / world * per_sample / 1e9, self.source.memory_gb
         self._streaming = needed > limit
         if self._streaming:
             log.info("Streaming: the data needs %.2g GB, and data.memory_gb=%g.", needed, limit)
-        keep, blur = "train" in splits and not self._streaming, self._settings.target_blur
+        keep, blur = "train" in splits and not self._streaming, self._optim.target_blur
         for name, split in splits.items():
             # Training needs as many batches in every process, so the last samples wrap around.
             extra = -len(split) % world if name == "train" else 0
             share = (np.arange(len(split) + extra) % len(split))[index::world]
-            self._samples[name] = Samples(split, share, network, self.noise, blur, keep)
+            pipeline = Pipeline(split, self.noise, network.coordinates)
+            self._samples[name] = Samples(pipeline, share, network.truth, blur, keep)
         self._clear_scratch()
-
-    @property
-    def _settings(self) -> Optim:
-        return self._optim(self._module.optim)
 
     def teardown(self, stage: str | None = None) -> None:
         self._samples = {}
@@ -202,98 +249,60 @@ class ScatteringDataModule(lightning.LightningDataModule):
         self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="mfisnet-")
         return Path(self._scratch.name)
 
-    def calibrate(self) -> None:
-        """Give the network its statistics. Every process takes them from the same samples."""
-        network, own = self._module.network, self._samples["train"]
-        limit = min(_CALIBRATION_SAMPLES, _CALIBRATION_PIXELS // network.grid_size**2 + 2)
-        rows = np.arange(min(len(own.split), limit))
-        first = Samples(own.split, rows, network, own.noise, own.blur, keep=False)
-        arrays = first.data(rows, range(len(network.nu))), first.target(rows, None)
-        network.calibrate(*(like_weights(torch.from_numpy(array), network) for array in arrays))
+    def first_samples(self, count: int) -> tuple[torch.Tensor, torch.Tensor]:
+        """The data and the targets of the first training samples, the same in every process."""
+        own = self._samples["train"]
+        rows = np.arange(min(len(own.split), count))
+        first = Samples(own.pipeline, rows, own.truth, own.blur, keep=False)
+        return torch.from_numpy(own.pipeline(rows)), torch.from_numpy(first.target(rows, None))
 
-    def train_dataloader(self) -> _Batches:
-        return _Batches(self, "train", self._settings.batch_size)
+    def train_dataloader(self) -> loader.Loader:
+        return self._loader("train", self._own_settings(self._optim).batch_size)
 
-    def val_dataloader(self) -> _Batches:
-        return _Batches(self, "val", _EVALUATION_BATCH)
+    def val_dataloader(self) -> loader.Loader:
+        return self._loader("val", _EVALUATION_BATCH)
 
-    def test_dataloader(self) -> _Batches:
-        return _Batches(self, "test", _EVALUATION_BATCH)
+    def test_dataloader(self) -> loader.Loader:
+        return self._loader("test", _EVALUATION_BATCH)
 
     predict_dataloader = test_dataloader
 
-    def _select(self, name: str) -> Samples:
-        """Prepare the current stage. The frozen blocks before it run now, and not in its steps."""
-        module, samples = self._module, self._samples[name]
-        network, stage = module.network, module.stage_for(name)
-        samples.epoch, samples.states = 0, None
-        samples.native = samples.training or stage.polar_validation
-        if module.trainer.state.fn == "fit" and not module.trainer.sanity_checking:
-            folder, first = self._cache_folder(), stage.blocks.start
-            samples.states = cached_states(network, samples, first, folder, self._rank)
-        solves = network.uses_physics and (len(stage.blocks) > 1 or samples.states is None)
-        read = {index for block in stage.blocks for index in network.reads(block)}
-        cutoffs = {block: network.cutoff(block) for block in stage.losses}
-        samples.select(list(range(len(network.nu))) if solves else sorted(read), cutoffs)
-        return samples
+    def _loader(self, name: str, batch_size: int) -> loader.Loader:
+        return loader.Loader(functools.partial(self._ready, name), self._epoch, batch_size)
 
-    def _epoch(self, name: str, size: int) -> Iterator[dict[str, Any]]:
-        """The order, the reflections and the noise follow from the stage and the epoch alone."""
-        module, samples = self._module, self._select(name)
-        items = [(rows, 0) for rows in datasets.batches(np.arange(len(samples)), size)]
-        if name == "train":
-            stage, epoch = module.position or (0, module.trainer.current_epoch)
-            samples.epoch = _EPOCHS_A_STAGE * stage + epoch
-            random = np.random.default_rng([self.seed, stage, epoch, self._rank[0]])
-            numbered = enumerate(datasets.batches(random.permutation(len(samples)), size), epoch)
-            items = [(rows, n % 4 * self._settings.augment) for n, rows in numbered]
-            if module.trainer.training:  # it may have resumed within the epoch
-                del items[: module.trainer.fit_loop.epoch_loop.batch_progress.current.completed]
-        if not (self._streaming and self.source.loader_workers):
-            yield from (samples[item] for item in items)
-            return
-        # New workers each epoch, because they hold a copy of the stage. And a context of our
-        # own: joblib's workers make theirs the default, and torch cannot use it.
-        start = "fork" if "fork" in torch.multiprocessing.get_all_start_methods() else "spawn"
-        yield from DataLoader(
-            samples,
-            batch_size=None,
-            sampler=items,
-            num_workers=self.source.loader_workers,
-            multiprocessing_context=start,
-            generator=torch.Generator(),
-        )
+    def _ready(self, name: str) -> Samples:
+        if name not in self._samples:
+            self._network  # noqa: B018 - it explains what is missing
+            self.setup()
+        return self._samples[name]
+
+    def _epoch(self, samples: Samples, size: int) -> Iterator[dict[str, Any]]:
+        samples.select(self._ask(samples, self._cache_folder()))
+        items = loader.order(samples, size, self.seed, self._rank[0], self._optim.augment)
+        if samples.training and self.trainer and self.trainer.training:  # it may resume mid-epoch
+            del items[: self.trainer.fit_loop.epoch_loop.batch_progress.current.completed]
+        yield from loader.fetch(samples, items, self._streaming * self.source.loader_workers)
 
 
-class _Batches:
-    """A loader that asks for the stage when an epoch begins, so that it need never be reloaded."""
+def _everything(samples: Samples, cache: Path) -> Request:
+    return Request(range(len(samples.split.nu)))
 
-    def __init__(self, data: ScatteringDataModule, name: str, batch_size: int) -> None:
-        self.data, self.name, self.batch_size = data, name, batch_size
 
-    def __len__(self) -> int:
-        return -(-len(self._ready()._samples[self.name]) // self.batch_size)
+def _noise(given: Any) -> Noise:
+    if isinstance(given, Noise):
+        return given
+    settings = dict(given) if isinstance(given, dict) else {"level": given}
+    kind = settings.pop("kind", Noise.kind)  # it may be an object, which a section cannot hold
+    return dataclasses.replace(build_section(Noise, settings), kind=kind)
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        return self._ready()._epoch(self.name, self.batch_size)
 
-    def _ready(self) -> ScatteringDataModule:
-        if self.name not in self.data._samples:
-            self.data._module  # noqa: B018 - it explains what is missing
-            self.data.setup()
-        return self.data
-
-    def state_dict(self) -> dict[str, Any]:
-        """Tells Lightning that this loader resumes. Its place is the Trainer's own count."""
-        return {}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        pass
+def _by_frequency(geometries: Sequence[Geometry], nu: list[float] | None) -> list[dict[str, Any]]:
+    if nu is None or len(geometries) != len(nu):
+        raise InputError(f"A list of {len(geometries)} geometries needs as many nu=; found {nu}.")
+    return [{"nu": v, "geometry": geometry} for v, geometry in zip(nu, geometries, strict=True)]
 
 
 def _require_fit(network: Network, split: Split, world: int) -> None:
-    if list(split.nu) != list(network.nu):
-        raise InputError(f"The network reads nu={network.nu}, and the data has nu={split.nu}.")
     network.meet(split)
     if split.name != "train" and len(split) < world:
         kind = "validation" if split.name == "val" else split.name

@@ -12,18 +12,25 @@ import torch
 from torch import Tensor
 
 from data_gen import InputError
+from data_gen.solver import use_device
 
 from ..networks import Network
+from ..networks.base import run_blocks
 from ..networks.checkpoints import describe, load_model, read_checkpoint
-from ..networks.threads import share_cores
+from . import feeding, stored
+from .context import Context
+from .datamodule import ScatteringDataModule
 from .defaults import build_section
-from .metrics import RelativeL2
+from .losses import Loss
+from .metrics import Metric, RelativeL2, Scores
 from .optimizer import Optim
+from .samples import Request, Samples
 from .schedule import Stage, end_to_end
-from .states import like_weights
+from .states import cached_states, frozen_state, like_weights
 
 PRECISIONS = ("32-true", "64-true", "bf16-mixed", "16-mixed")
-_PREFIX = "network."
+_GRAPHS_A_BLOCK = 12
+"""A compiled block has a graph for each mode, batch size and stage. Torch allows 8 in all."""
 
 
 def check_precision(precision: str) -> None:
@@ -35,7 +42,7 @@ def check_precision(precision: str) -> None:
 
 
 class InverseScatteringModule(lightning.LightningModule):
-    """Trains a network on the batches of a :class:`ScatteringDataModule`.
+    """Trains a network on a :class:`ScatteringDataModule`, or on DataLoaders of your own.
 
     Without a :class:`Curriculum`, all blocks train together for the Trainer's ``max_epochs``.
     It logs ``train/loss``, and as ``val/rel_l2`` and ``test/rel_l2`` the relative L2 error of the
@@ -43,9 +50,18 @@ class InverseScatteringModule(lightning.LightningModule):
     split. Its ``state_dict`` has the network's own keys, so every checkpoint of it also opens
     with :func:`load_model`.
 
+    A batch of your own is ``{"d_rs": ..., "q": ...}``, or that pair: complex measurements (batch,
+    frequency, source, receiver) and potentials (batch, y, x). If the sensors differ by frequency,
+    ``d_rs`` may be a list of (batch, source, receiver). It is neither corrupted nor augmented.
+
     Args:
-        network: any :class:`Network`. A new one takes its input statistics from the training
-            data when ``fit`` begins, and one with loaded weights keeps its own.
+        network: any :class:`Network`, or ``torch.compile`` of one. A new one takes its input
+            statistics from the training data when ``fit`` begins, and one with loaded weights
+            keeps its own.
+        loss: a :class:`~mfisnet.training.Loss`, or anything that its ``build`` takes, such as
+            ``"mse+0.1*ssim"``.
+        metrics: names or :class:`~mfisnet.training.Metric` objects to log beside ``rel_l2`` and
+            ``psnr``. After ``test``, ``module.scores.samples()`` has each sample's scores.
         optim: the keys of the ``optim`` section: ``name`` (``muon`` or ``adamw``), ``lr``,
             ``weight_decay``, ``lr_shape``, ``lr_decay``, ``area_weight``, ``batch_size``,
             ``augment`` and ``target_blur``. The defaults are those of the command.
@@ -53,21 +69,37 @@ class InverseScatteringModule(lightning.LightningModule):
 
     area: Tensor
 
-    def __init__(self, network: Network, **optim: Any) -> None:
+    def __init__(
+        self, network: Network, *, loss: Any = "mse", metrics: Any = (), **optim: Any
+    ) -> None:
         super().__init__()
+        given, network = network, getattr(network, "_orig_mod", network)
         if not isinstance(network, Network):
             raise InputError(f"Expected an mfisnet.Network; found {type(network).__name__}.")
         self.network, self.optim = network, build_section(Optim, optim, type(network))
         self.optim.check()
-        self.save_hyperparameters(dataclasses.asdict(self.optim))
-        self.error, self.stage_error = RelativeL2(), RelativeL2()
+        compiled = given is not network or getattr(network, "_compiled_call_impl", None)
+        self._compiled = (given,) if compiled else ()  # a tuple is not registered as a child
+        self.objective, self.scores, self.stage_error = (
+            Loss.build(loss),
+            Scores(metrics),
+            RelativeL2(),
+        )
+        self.save_hyperparameters(
+            dataclasses.asdict(self.optim) | stored.parts(self.objective, metrics)
+        )
         area = network.coordinates.area(network.grid_size)
         self.register_buffer("area", area if self.optim.area_weight else torch.ones(1), False)
         self.stage = end_to_end(network)
         self.position: tuple[int, int] | None = None
         """A curriculum's stage, and the epoch within it."""
-        self.register_state_dict_post_hook(_drop_prefix)
-        self.register_load_state_dict_pre_hook(_add_prefix)
+        self.register_state_dict_post_hook(stored.drop_prefix)
+        self.register_load_state_dict_pre_hook(stored.add_prefix)
+
+    @property
+    def error(self) -> RelativeL2:
+        """That of the whole network, in the last validation or test."""
+        return self.scores.error
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -82,13 +114,12 @@ class InverseScatteringModule(lightning.LightningModule):
         """The module in a checkpoint or a run folder. Only tensors and plain values are read.
 
         ``arguments`` replace the stored ones. ``network=`` is needed only for a network that
-        has no registered name.
+        has no registered name, and ``loss=`` only to train with one whose class is not imported.
         """
         content = read_checkpoint(checkpoint_path)
-        stored = content.get("hyper_parameters") or content.get("config", {}).get("optim", {})
         if "network" not in arguments:
             arguments["network"] = load_model(checkpoint_path).train()
-        module = cls(**stored | arguments)
+        module = cls(**stored.arguments(content, set(arguments)) | arguments)
         module.load_state_dict(content["state_dict"], strict=strict is not False)
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module
 
@@ -100,12 +131,21 @@ class InverseScatteringModule(lightning.LightningModule):
 
     def setup(self, stage: str) -> None:
         check_precision(str(self.trainer.precision))
-        data = getattr(self.trainer, "datamodule", None)
-        if not hasattr(data, "calibrate"):
-            raise InputError("Give the Trainer the data as datamodule=ScatteringDataModule(...).")
-        if stage == "fit" and not getattr(self.network, "calibrated", False):
-            data.calibrate()  # type: ignore[union-attr]
-            self.network.calibrated = True
+        network, data = self.network, getattr(self.trainer, "datamodule", None)
+        if (device := self.trainer.strategy.root_device).type == "cuda":
+            use_device(device.index)
+        if isinstance(data, ScatteringDataModule):
+            data.serve(self.optim, self._request)
+        else:
+            network.use_geometry(network.geometries)
+        if stage != "fit" or network.calibrated:
+            return
+        if isinstance(data, ScatteringDataModule):
+            samples = data.first_samples(feeding.calibration_count(network))
+        else:  # Lightning has no public way to the loader until the optimizer exists
+            loader = self.trainer.fit_loop._data_source.dataloader()
+            samples = feeding.first_samples(loader, network, self.optim.target_blur)
+        feeding.calibrate(network, *samples)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         # It holds every weight from the start, so that its state loads in any stage. Lightning
@@ -121,11 +161,34 @@ class InverseScatteringModule(lightning.LightningModule):
             return whole
         blocks = self.stage.blocks
         # Untrained later blocks run too, so that val/rel_l2 is always that of the whole network.
-        # If they need the solver, that is done only for a callback that watches it.
-        watched = (getattr(c, "monitor", None) for c in self.trainer.callbacks)  # type: ignore[attr-defined]
-        if not self.network.uses_physics or "val/rel_l2" in watched:
+        # If they need the solver, that is done only for a callback that monitors it.
+        if not self.network.uses_physics or self._monitored():
             blocks = range(blocks.start, self.network.num_blocks)
         return dataclasses.replace(self.stage, blocks=blocks, losses={self.stage.blocks[-1]: 1.0})
+
+    def _monitored(self) -> set[str]:
+        """The scores of the whole network that callbacks monitor, such as ``rel_l2``."""
+        names = (str(getattr(c, "monitor", "")) for c in self.trainer.callbacks)  # type: ignore[attr-defined]
+        return {name.removeprefix("val/") for name in names if name.startswith("val/")}
+
+    def _metrics_for(self, split: str) -> list[Metric]:
+        every, monitored = self.scores.metrics, self._monitored()
+        return [m for m in every if split == "test" or not m.needs_data or monitored & {*m.columns}]
+
+    def _request(self, samples: Samples, cache: Path) -> Request:
+        """What an epoch's batches must hold. Frozen blocks run now, and not in each step."""
+        network, trainer, split = self.network, self.trainer, samples.split.name
+        stage, states = self.stage_for(split), None
+        fitting = trainer.state.fn == "fit" and not trainer.sanity_checking
+        if fitting and not feeding.changes_batches(trainer):
+            rank = trainer.global_rank, trainer.world_size
+            states = cached_states(network, samples, stage.blocks.start, cache, rank)
+        request = feeding.request_for(network, stage, samples.training, states is not None)
+        readers = [self.objective] if samples.training else self._metrics_for(split)
+        if any(reader.needs_data for reader in readers):  # type: ignore[attr-defined]
+            request = feeding.with_frequencies(request, feeding.seen_by(network, stage.blocks[-1]))
+        position = self.position or (0, trainer.current_epoch)
+        return dataclasses.replace(request, states=states, position=position)
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
         trainer, steps = self.trainer, self.trainer.num_training_batches
@@ -137,34 +200,53 @@ class InverseScatteringModule(lightning.LightningModule):
             limits = (trainer.max_epochs or 0) * steps, trainer.max_steps
             ends = limits[0], limits[1] * trainer.accumulate_grad_batches
             epoch, total = trainer.current_epoch, min((n for n in ends if n > 0), default=math.inf)
-        shape = self.optim.shape(int(epoch * steps + batch_idx), total)
+        done = trainer.fit_loop.total_batch_idx if math.isinf(steps) else epoch * steps + batch_idx
+        shape = self.optim.shape(int(done), total)
         for group in trainer.optimizers[0].param_groups:
             group["lr"] = group.setdefault("initial_lr", group["lr"]) * shape * self.stage.rate
 
+    def _complete(self, batch: Any, split: str) -> dict[str, Any]:
+        if feeding.is_complete(batch):
+            return batch
+        training, stage = split == "train", self.stage_for(split)
+        request = feeding.request_for(self.network, stage, training, cached=False)
+        blur = self.optim.target_blur * training
+        return feeding.complete(batch, self.network, request, blur, needs_truth=split != "predict")
+
     def _estimates(self, batch: dict[str, Any], blocks: range) -> dict[int, Tensor]:
-        network, held = self.network, list(batch["frequencies"])
+        network, held, state = self.network, batch["frequencies"], batch.get("state")
         data = like_weights(batch["data"], network)
-        estimates: dict[int, Tensor] = {}
-        for block in blocks:
-            share_cores()
-            if block == blocks.start and "state" in batch:
-                state = batch["state"]
-            else:
-                state = network.guide(block, data, estimates.get(block - 1))
-            columns = [held.index(index) for index in network.reads(block)]
-            part = data if len(columns) == len(held) else data[:, columns]
-            estimates[block] = network.step(block, part, state)
-        return estimates
+        if state is None and blocks.start:
+            state = frozen_state(network, data, held, range(blocks.start))
+        step = self._compiled_step if self._compiled else None
+        return run_blocks(network, data, blocks, state, held, step)
+
+    def _compiled_step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
+        from torch._dynamo import config  # it takes a second to import
+
+        graphs = max(config.cache_size_limit, _GRAPHS_A_BLOCK * self.network.num_blocks)
+        with config.patch(cache_size_limit=graphs):
+            return self._compiled[0](data, block, state)
+
+    def _context(self, batch: dict[str, Any], block: int) -> Context:
+        network, held, data = self.network, list(batch["frequencies"]), batch["data"]
+        seen = [index for index in feeding.seen_by(network, block) if index in held]
+        if seen != held:
+            data = data[:, [held.index(index) for index in seen]]
+        return Context(network.coordinates, data, seen, network.wave, self.area, block)
 
     def _cartesian(self, image: Tensor) -> Tensor:
-        host = image.detach().float().cpu().numpy()
-        return torch.from_numpy(self.network.coordinates.to_cartesian(host)).to(self.area)
+        host = image.detach().to("cpu", torch.complex64 if image.is_complex() else torch.float32)
+        cartesian = self.network.coordinates.to_cartesian(host.numpy())
+        return like_weights(torch.from_numpy(cartesian), self.network)
 
-    def training_step(self, batch: dict[str, Any], batch_idx: int) -> Tensor:
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        batch = self._complete(batch, "train")
         estimates = self._estimates(batch, self.stage.blocks)
         terms = [
-            weight * ((estimates[block] - batch["targets"][block]).square() * self.area).mean()
-            for block, weight in self.stage.losses.items()
+            weight
+            * self.objective.value(estimates[b], batch["targets"][b], self._context(batch, b))
+            for b, weight in self.stage.losses.items()
         ]
         loss = torch.stack(terms).sum()
         self.log(
@@ -172,55 +254,45 @@ class InverseScatteringModule(lightning.LightningModule):
         )
         return loss
 
-    def _score(self, batch: dict[str, Any], split: str) -> None:
+    def _score(self, batch: Any, split: str) -> None:
+        batch = self._complete(batch, split)
         stage, last = self.stage_for(split), self.network.num_blocks - 1
         estimates = self._estimates(batch, stage.blocks)
         images = {b: self._cartesian(estimates[b]) for b in {last, *stage.losses} & set(estimates)}
-        if last in images:
-            self.error.update(images[last], batch["q"])
+        for metric in self._metrics_for(split) if last in images else ():
+            metric.update(images[last], batch["q"], self._context(batch, last))
         for block in stage.losses:
             image = estimates[block] if stage.polar_validation else images[block]
             self.stage_error.update(image, batch["targets"][block])
 
     def _log_errors(self, split: str) -> None:
-        named = (
-            (f"{split}/rel_l2", self.error),
-            (f"{self.stage.name}/val_rel_l2", self.stage_error),
-        )
-        for name, metric in named:
-            if metric.update_called:
-                self.log(name, metric.compute()["mean"], metric is self.error, sync_dist=True)
+        for metric in filter(lambda metric: metric.update_called, self.scores.metrics):
+            for name, mean in zip(metric.columns, metric.compute()["mean"].view(-1), strict=True):
+                self.log(f"{split}/{name}", mean, metric is self.error, sync_dist=True)
+        if self.stage_error.update_called:
+            error = self.stage_error.compute()["mean"]
+            self.log(f"{self.stage.name}/val_rel_l2", error, sync_dist=True)
 
     def on_validation_epoch_start(self) -> None:
-        self.error.reset()
-        self.stage_error.reset()
+        for metric in (*self.scores.metrics, self.stage_error):
+            metric.reset()
 
     on_test_epoch_start = on_validation_epoch_start
 
-    def validation_step(self, batch: dict[str, Any], batch_idx: int) -> None:
+    def validation_step(self, batch: Any, batch_idx: int) -> None:
         self._score(batch, "val")
 
     def on_validation_epoch_end(self) -> None:
         self._log_errors("val")
 
-    def test_step(self, batch: dict[str, Any], batch_idx: int) -> None:
+    def test_step(self, batch: Any, batch_idx: int) -> None:
         self._score(batch, "test")
 
     def on_test_epoch_end(self) -> None:
         self._log_errors("test")
 
-    def predict_step(self, batch: dict[str, Any], batch_idx: int) -> Tensor:
+    def predict_step(self, batch: Any, batch_idx: int) -> Tensor:
         blocks = range(self.network.num_blocks)
-        return self._cartesian(self._estimates(batch, blocks)[blocks[-1]])
-
-
-def _drop_prefix(module: Any, state: dict[str, Any], prefix: str, metadata: Any) -> None:
-    for key in [key for key in state if key.startswith(prefix + _PREFIX)]:
-        state[prefix + key.removeprefix(prefix + _PREFIX)] = state.pop(key)
-
-
-def _add_prefix(module: Any, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-    for key in module.network.state_dict():
-        if prefix + key in state:
-            state[prefix + _PREFIX + key] = state.pop(prefix + key)
-    module.network.calibrated = True
+        return self._cartesian(
+            self._estimates(self._complete(batch, "predict"), blocks)[blocks[-1]]
+        )

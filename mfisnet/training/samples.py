@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,44 @@ from data_gen import Split
 from data_gen.runtime import one_thread
 from data_gen.solver import lowpass
 
-from ..data.noise import Noise
-from ..networks import Network
+from ..data.coordinates import Coordinates
+from ..data.pipeline import Pipeline
 
 _CHUNK = 32
 """Samples that are read together on a miss, since neighbours share a file."""
+_EPOCHS_A_STAGE = 1000
+"""Numbers the draws of redrawn noise: this many are set aside for each stage."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the batches of one epoch must hold. The module asks, and the DataModule serves."""
+
+    frequencies: Sequence[int]
+    cutoffs: Mapping[int, float | None] = field(default_factory=dict)
+    """By block, the low-pass cutoff of its target."""
+    native: bool = True
+    """Whether the targets are on the network's grid. Otherwise they are Cartesian."""
+    states: Path | None = None
+    """A file of what the frozen blocks give each sample."""
+    position: tuple[int, int] = (0, 0)
+    """The stage and the epoch within it, from which the order and the draws follow."""
+
+
+def make_target(
+    q: np.ndarray, cutoff: float | None, blur: float, coordinates: Coordinates | None
+) -> np.ndarray:
+    """(sample, y, x) -> a block's target, on the grid of ``coordinates`` or else Cartesian."""
+    dtype = np.complex64 if np.iscomplexobj(q) else np.float32
+    q = q.astype(dtype, copy=False)
+    with one_thread():
+        if cutoff is not None:
+            q = np.stack([lowpass(one, cutoff) for one in q])
+        if blur:
+            q = scipy.ndimage.gaussian_filter(q, (0, blur, blur))
+        return (q if coordinates is None else coordinates.from_cartesian(q)).astype(
+            dtype, copy=False
+        )
 
 
 class Samples(Dataset[dict[str, Any]]):
@@ -27,84 +61,76 @@ class Samples(Dataset[dict[str, Any]]):
 
     def __init__(
         self,
-        split: Split,
+        pipeline: Pipeline,
         share: np.ndarray,
-        network: Network,
-        noise: Noise,
+        truth: Callable[[Split, np.ndarray], np.ndarray],
         blur: float,
         keep: bool,
     ) -> None:
-        self.split, self.share, self.noise, self.blur = split, share, noise, blur
-        self.coordinates, self.training = network.coordinates, split.name == "train"
+        self.pipeline, self.share, self.truth = pipeline, share, truth
+        self.split, self.training = pipeline.split, pipeline.split.name == "train"
+        self.blur = blur if self.training else 0
         self._kept: dict[Any, tuple[np.ndarray, np.ndarray]] | None = {} if keep else None
-        self.epoch = 0
-        self.native = self.training
-        """Whether ``targets`` are on the network's grid. Otherwise they are Cartesian."""
-        self.frequencies: list[int] = []
-        self.cutoffs: dict[int, float | None] = {}
-        self.states: Path | None = None
+        self.request, self.draw = Request(range(len(self.split.nu))), 0
 
     def __len__(self) -> int:
         return len(self.share)
 
     def __getitem__(self, item: tuple[np.ndarray, int]) -> dict[str, Any]:
         """``data`` (batch, frequency, a, b), which ``frequencies`` those are, ``targets`` by block,
-        the cached ``state``, and outside training the potentials ``q`` (batch, y, x).
+        the cached ``state``, and outside training the truth ``q`` (batch, y, x).
         """
         rows, flips = item[0], (bool(item[1] & 1), bool(item[1] & 2))
-        data = torch.from_numpy(self.data(rows, self.frequencies))
-        batch: dict[str, Any] = {"data": self.coordinates.reflect_data(data, *flips), "targets": {}}
-        batch["frequencies"] = self.frequencies
+        request, coordinates = self.request, self.pipeline.coordinates
+        held = list(request.frequencies)
+        data = coordinates.reflect_data(
+            torch.from_numpy(self.data(rows, held, self.draw)), *flips, held
+        )
+        batch: dict[str, Any] = {"data": data, "targets": {}, "frequencies": held}
         if not self.training:
             batch["q"] = torch.from_numpy(self.target(rows, None, native=False))
-        for block, cutoff in self.cutoffs.items():
-            target = torch.from_numpy(self.target(rows, cutoff, self.native))
-            batch["targets"][block] = self.coordinates.reflect_image(target, *flips)
-        if self.states is not None:
-            state = torch.from_numpy(read_rows(self.states, rows))
-            batch["state"] = self.coordinates.reflect_image(state, *flips)
+        for block, cutoff in request.cutoffs.items():
+            target = torch.from_numpy(self.target(rows, cutoff, request.native))
+            batch["targets"][block] = coordinates.reflect_image(target, *flips)
+        if request.states is not None:
+            state = torch.from_numpy(read_rows(request.states, rows))
+            batch["state"] = coordinates.reflect_image(state, *flips)
         return batch
 
-    def select(self, frequencies: list[int], cutoffs: dict[int, float | None]) -> None:
+    def select(self, request: Request) -> None:
         """Say what batches hold from now on, and forget the targets that they no longer do."""
-        self.frequencies, self.cutoffs = frequencies, cutoffs
+        stage, epoch = request.position
+        self.request, self.draw = request, _EPOCHS_A_STAGE * stage + epoch
         for key in list(self._kept or ()):
-            if self._kept and key[0] == "target" and key[1] not in (None, *cutoffs.values()):
+            if (
+                self._kept
+                and key[0] == "target"
+                and key[1] not in (None, *request.cutoffs.values())
+            ):
                 del self._kept[key]
 
-    def data(self, rows: np.ndarray, frequencies: Iterable[int]) -> np.ndarray:
-        """Noisy and encoded, (sample, frequency, a, b)."""
-        columns = [self._frequency(rows, index) for index in frequencies]
+    def data(self, rows: np.ndarray, frequencies: Iterable[int], draw: int = 0) -> np.ndarray:
+        """Corrupted and encoded, (sample, frequency, a, b)."""
+        columns = [self._frequency(rows, index, draw) for index in frequencies]
         return np.stack(columns, 1) if columns else np.zeros((len(rows), 0, 2, 2), np.complex64)
 
-    def _frequency(self, rows: np.ndarray, index: int) -> np.ndarray:
-        def clean(rows: np.ndarray) -> np.ndarray:
-            return self.coordinates.before_noise(self.split.measurements(self.share[rows], index))
+    def _frequency(self, rows: np.ndarray, index: int, draw: int) -> np.ndarray:
+        def read(rows: np.ndarray) -> np.ndarray:
+            return self.pipeline.read(self.share[rows], index)
 
-        def noisy(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            samples = self.split.indices[self.share[rows]]
-            data = self.noise.apply(
-                data, self.split.name, samples, self.split.nu[index], self.epoch
-            )
-            return self.coordinates.after_noise(data, index)
+        def finish(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return self.pipeline.finish(data, self.share[rows], index, draw)
 
-        if self.noise.redraw and self.training:
-            return noisy(self._remember(("data", index), rows, clean), rows)
-        return self._remember(("data", index), rows, lambda rows: noisy(clean(rows), rows))
+        if self.pipeline.redraws:
+            return finish(self._remember(("data", index), rows, read), rows)
+        return self._remember(("data", index), rows, lambda rows: finish(read(rows), rows))
 
     def target(self, rows: np.ndarray, cutoff: float | None, native: bool = True) -> np.ndarray:
         """On the network's grid if ``native``; otherwise Cartesian, where errors count."""
 
         def compute(rows: np.ndarray) -> np.ndarray:
-            q = self.split.potentials(self.share[rows])
-            with one_thread():
-                if cutoff is not None:
-                    q = np.stack([lowpass(one, cutoff) for one in q])
-                if not native:
-                    return q.astype(np.float32, copy=False)
-                if self.blur and self.training:
-                    q = scipy.ndimage.gaussian_filter(q, (0, self.blur, self.blur))
-                return self.coordinates.from_cartesian(q).astype(np.float32, copy=False)
+            grid = self.pipeline.coordinates if native else None
+            return make_target(self.truth(self.split, self.share[rows]), cutoff, self.blur, grid)
 
         return self._remember(("target", cutoff, native), rows, compute)
 

@@ -12,9 +12,9 @@ from lightning import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 
-from ...networks.checkpoints import read_checkpoint, save_checkpoint, write_checkpoint
+from ...networks.checkpoints import copy_weights, describe, read_checkpoint, write_checkpoint
 from ..module import InverseScatteringModule
-from .curriculum import Curriculum
+from .curriculum import Curriculum, is_cut_short
 
 log = logging.getLogger(__name__)
 _VERSION = {"pytorch-lightning_version": lightning.__version__}
@@ -25,6 +25,7 @@ class RunCheckpoints(Checkpoint):
 
     def __init__(self, folder: Path, curriculum: Curriculum, extra: dict[str, Any]) -> None:
         self.folder, self.curriculum, self.extra = folder, curriculum, extra
+        self._validated: dict[str, Any] = {}
         self._on_sigterm = signal.getsignal(signal.SIGTERM)
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
@@ -39,12 +40,27 @@ class RunCheckpoints(Checkpoint):
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(self.extra, progress=checkpoint["callbacks"][self.curriculum.state_key])
 
+    def on_train_batch_end(
+        self, trainer: Trainer, module: Any, outputs: Any, batch: Any, index: int
+    ) -> None:
+        if is_cut_short(trainer):  # or a time limit below one epoch would never get anywhere
+            self.curriculum.count_time()
+            trainer.save_checkpoint(self.folder / "last.ckpt", weights_only=False)
+
+    def on_validation_batch_start(
+        self, trainer: Trainer, module: Any, batch: Any, index: int, dataloader_idx: int = 0
+    ) -> None:
+        """With weight averaging, the weights that are validated are in place only now."""
+        if not index and trainer.is_global_zero:
+            self._validated = copy_weights(module.network)
+
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         best = self.curriculum.progress.best
         if best < self._best and trainer.is_global_zero:
-            save_checkpoint(self.folder / "best.ckpt", module.network, self.extra | _VERSION)
-        self._best = best
-        if trainer.is_last_batch:  # an epoch that a callback cut short is repeated on resuming
+            content = describe(module.network) | {"state_dict": self._validated}
+            write_checkpoint(self.folder / "best.ckpt", content | self.extra | _VERSION)
+        self._best, self._validated = best, {}
+        if not is_cut_short(trainer):
             trainer.save_checkpoint(self.folder / "last.ckpt", weights_only=False)
 
 
@@ -61,6 +77,9 @@ class RunCheckpointIO(TorchCheckpointIO):
 
     def load_checkpoint(self, path: Any, *rest: Any, **options: Any) -> dict[str, Any]:
         content = read_checkpoint(path)
+        for key, state in list(content.get("callbacks", {}).items()):
+            if "time_elapsed" in state:  # a time limit holds for each start, as a cluster's does
+                del content["callbacks"][key]
         return content if "optimizer_states" in content else self._upgraded(content)
 
     def _upgraded(self, content: dict[str, Any]) -> dict[str, Any]:

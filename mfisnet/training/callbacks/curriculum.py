@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import numbers
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from lightning import Callback, Trainer
 from data_gen import InputError
 
 from ...networks import Network
+from ...networks.checkpoints import copy_weights
 from ..defaults import build_section
 from ..module import InverseScatteringModule
 from ..schedule import Schedule, Stage, end_to_end
@@ -74,6 +76,7 @@ class Curriculum(Callback):
         self.progress = Progress()
         self.stages: list[Stage] = []
         self._trainable: list[torch.Tensor] = []
+        self._validated: dict[str, torch.Tensor] = {}
 
     @property
     def state_key(self) -> str:
@@ -99,6 +102,8 @@ class Curriculum(Callback):
         self.schedule = build_section(Schedule, self._given, type(module.network))
         self.stages = self.schedule.stages(module.network)
         self._stored_stages = [stage.name for stage in self.stages]
+        seed = getattr(getattr(trainer, "datamodule", None), "seed", None)
+        self._seed = seed if isinstance(seed, numbers.Integral) else torch.initial_seed()
         if not trainer.global_step:
             self.progress = Progress()
         total = sum(stage.epochs for stage in self.stages)
@@ -127,7 +132,7 @@ class Curriculum(Callback):
 
     def on_train_epoch_start(self, trainer: Trainer, module: Any) -> None:
         self._enter(trainer, module)
-        key = [trainer.datamodule.seed, *module.position, trainer.global_rank]  # type: ignore[attr-defined]
+        key = [self._seed, *module.position, trainer.global_rank]
         torch.manual_seed(int(np.random.SeedSequence(key).generate_state(1)[0]))
 
     def _enter(self, trainer: Trainer, module: Any) -> None:
@@ -162,9 +167,20 @@ class Curriculum(Callback):
     def on_train_batch_start(self, trainer: Trainer, module: Any, batch: Any, index: int) -> None:
         self.progress.running = trainer.current_epoch
 
+    def on_validation_batch_start(
+        self, trainer: Trainer, module: Any, batch: Any, index: int, dataloader_idx: int = 0
+    ) -> None:
+        """With weight averaging, the weights that are validated are in place only now."""
+        if not index and self.schedule.freeze_best and self.progress.running is not None:
+            self._validated = copy_weights(_holder(module.network, module.stage))
+
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
         progress = self.progress
-        if progress.running is None or not module.stage_error.update_called:
+        if (
+            progress.running is None
+            or not module.stage_error.update_called
+            or is_cut_short(trainer)
+        ):
             return
         progress.error = float(module.stage_error.compute()["mean"])
         # While a later block is untrained, the whole network's error cannot compete.
@@ -174,17 +190,23 @@ class Curriculum(Callback):
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         if self.progress.running is None:  # an epoch without batches, just after resuming
             return self._enter(trainer, module)
+        if is_cut_short(trainer):
+            return None
         record = {}
         if (loss := trainer.callback_metrics.get("train/loss")) is not None:
             record["train_loss"] = float(loss)
             module.log(f"{module.stage.name}/train_loss", loss, sync_dist=True)
         return self._end_epoch(trainer, module, record)
 
-    def _end_epoch(self, trainer: Trainer, module: Any, record: dict[str, Any]) -> None:
-        progress, stage, now = self.progress, self.stages[self.progress.stage], time.perf_counter()
+    def count_time(self) -> None:
+        """Bring the seconds of ``progress`` up to date."""
+        progress, now, cpu = self.progress, time.perf_counter(), time.process_time()
         progress.seconds, self._clock = progress.seconds + now - self._clock, now
-        cpu = time.process_time()
         progress.cpu_seconds, self._cpu = progress.cpu_seconds + cpu - self._cpu, cpu
+
+    def _end_epoch(self, trainer: Trainer, module: Any, record: dict[str, Any]) -> None:
+        progress, stage = self.progress, self.stages[self.progress.stage]
+        self.count_time()
         progress.epoch, progress.steps = progress.epoch + 1, trainer.global_step
         record = {"stage": stage.name, "epoch": progress.epoch} | record
         stalled = False
@@ -193,7 +215,7 @@ class Curriculum(Callback):
             stalled = self._judge(progress.error, stage, module)
             stalled = stalled and progress.epoch >= (trainer.min_epochs or 0)
         progress.history.append(record)
-        progress.running = progress.error = None
+        progress.running, progress.error, self._validated = None, None, {}
         if stalled or progress.epoch >= stage.epochs:
             progress.stage, progress.epoch, progress.entered = progress.stage + 1, 0, False
             progress.to_beat, progress.last_gain = math.inf, 0
@@ -204,8 +226,7 @@ class Curriculum(Callback):
         """Note the stage's validation error, and return whether the stage should end early."""
         progress, schedule = self.progress, self.schedule
         if schedule.freeze_best and stage is not self.stages[-1] and error < progress.kept_error:
-            weights = _holder(module.network, stage).state_dict()
-            progress.kept = {key: value.detach().cpu().clone() for key, value in weights.items()}
+            progress.kept = self._validated or copy_weights(_holder(module.network, stage))
             progress.kept_error = error
         if error <= progress.to_beat - schedule.min_delta:
             progress.to_beat, progress.last_gain = error, progress.epoch
@@ -226,6 +247,12 @@ class Curriculum(Callback):
 
     def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
         self.on_train_end(trainer, module)
+
+
+def is_cut_short(trainer: Trainer) -> bool:
+    """Whether a time limit or a callback is ending this epoch early. It then does not count."""
+    done = trainer.fit_loop.epoch_loop.batch_progress.current.processed
+    return trainer.should_stop and not trainer.is_last_batch and done < trainer.num_training_batches
 
 
 def _holder(network: Network, stage: Stage) -> torch.nn.Module:

@@ -9,7 +9,7 @@ from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ProgressBar
 from tqdm import tqdm
 
-from .curriculum import Curriculum
+from .curriculum import Curriculum, is_cut_short
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,8 @@ class EpochLines(Callback):
         self.curriculum = curriculum
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        if is_cut_short(trainer):
+            return
         progress = self.curriculum.progress
         record = dict(progress.history[-1])
         where = f"{record.pop('stage'):9} epoch {record.pop('epoch')}/{module.stage.epochs}"

@@ -23,8 +23,8 @@ class StopOnNaN(Callback):
             self._require(module, bool(outputs["loss"].isfinite()))
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        record = self.curriculum.progress.history[-1]
-        values = (record["train_loss"], record.get("val_rel_l2", 0))
+        record = (self.curriculum.progress.history or [{}])[-1]
+        values = (record.get("train_loss", 0), record.get("val_rel_l2", 0))
         weights = all(weight.isfinite().all() for weight in module.parameters())
         self._require(module, weights and all(map(math.isfinite, values)))
 

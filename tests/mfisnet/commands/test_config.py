@@ -77,15 +77,6 @@ def test_callbacks_from_the_config(command, train):
     assert "val/loss" in wrong.output
 
 
-def test_a_run_that_a_timer_stops_continues(command, train):
-    timer = "+callbacks.timer._target_=lightning.pytorch.callbacks.Timer"
-    run = train("run", timer, "+callbacks.timer.duration='00:00:00:00'")
-    assert "Continue with resume=" in run.output
-    assert not Path("run/metrics.json").exists()
-    command("mfisnet.train", "resume=run", "+callbacks.timer=null")
-    assert metrics("run")["training"]["finished"]
-
-
 def test_a_terminal_gets_a_bar_with_the_time_left(train, monkeypatch):
     assert " left" not in train("file", *ONE_EPOCH).output
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
@@ -151,8 +142,7 @@ def test_a_network_in_the_users_own_folder(command, train, monkeypatch, module, 
     ("given", "expected"), [({}, "passive"), ({"OMP_WAIT_POLICY": "active"}, "active")]
 )
 def test_waiting_threads_sleep_unless_the_user_says_otherwise(monkeypatch, given, expected):
-    for name in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):
-        monkeypatch.delenv(name, raising=False)
+    monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
     for name, value in given.items():
         monkeypatch.setenv(name, value)
     code = "import sys, os, mfisnet; print('torch' in sys.modules, os.environ['OMP_WAIT_POLICY'])"

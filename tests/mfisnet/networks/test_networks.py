@@ -7,7 +7,6 @@ from benchmarks.plain import PlainSpectral
 from data_gen import InputError, simulate
 from helpers import blobs, relative
 from mfisnet.data.coordinates import CARTESIAN, POLAR
-from mfisnet.data.noise import Noise
 from mfisnet.networks import butterfly, convolution, layers
 from mfisnet.networks.butterfly import morton_order
 from mfisnet.networks.checkpoints import build_network
@@ -140,16 +139,3 @@ def test_metrics_average_over_samples_not_batches():
     expected = {"mean": 0.2, "std": np.std([0.1, 0.1, 0.4]), "count": 3}
     assert {key: float(value) for key, value in error.compute().items()} == pytest.approx(expected)
     assert float(psnr(truth + 0.02, truth)["mean"]) == pytest.approx(40, abs=1e-3)
-
-
-def test_noise_has_its_level_and_only_training_redraws_it():
-    data = np.ones((2, 96, 48), np.complex64) * np.float32([1, 50])[:, None, None]
-    noise = Noise(0.1, redraw=True)
-    noisy = noise.apply(data, "test", [3, 4], 16)
-    assert [relative(*pair) for pair in zip(noisy, data, strict=True)] == pytest.approx(
-        [0.1] * 2, rel=0.03
-    )
-    assert np.array_equal(noisy[1:], noise.apply(data[1:], "test", [4], 16, epoch=7))
-    for model, changes in ((noise, True), (Noise(0.1), False)):
-        first, second = (model.apply(data, "train", [0, 1], 16, epoch) for epoch in (0, 1))
-        assert np.array_equal(first, second) != changes

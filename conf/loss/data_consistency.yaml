@@ -1,0 +1,2 @@
+name: data_consistency
+accuracy: 2.0e-2  # of the solver that the loss runs
