@@ -43,7 +43,7 @@ class Imported:
     warnings: list[str] = field(default_factory=list)
 
     def potentials(self, split: str, start: int, stop: int) -> np.ndarray:
-        """float32, (sample, y, x)."""
+        """float32, or complex64 for objects that absorb: (sample, y, x)."""
         source = self.splits[split]
         if isinstance(source, Split):
             return source.potentials(np.arange(start, stop))
@@ -77,7 +77,10 @@ def import_potentials(
     if invert and not is_pictures:
         raise InputError(f"invert=true is for a folder of pictures, and {name} is not one.")
     if path and is_pictures:
-        pools, asked = _read_pictures(path, settings.grid_size, invert), {"grid_size", "contrast"}
+        pools, asked = (
+            _read_pictures(path, settings.grid_size, invert, warnings),
+            {"grid_size", "contrast"},
+        )
     elif stored:
         peak = max(map(_signed_peak, stored.values()), key=abs)
         own: dict[str, Any] = {"grid_size": next(iter(stored.values())).grid_size, "contrast": peak}
@@ -106,7 +109,7 @@ def import_potentials(
     settings = dataclasses.replace(settings, grid_size=grid)
     _clear_sensors(pools, settings, warnings)
     pools = _without_blanks(pools, name, warnings)
-    peak = max((float(q.flat[np.abs(q).argmax()]) for q in pools.values()), key=abs)
+    peak = max(map(_peak, pools.values()), key=abs)
     if "contrast" in asked:
         # Values keep their signs, unless the contrast asks for the other one.
         factor = settings.contrast / (peak if settings.contrast < 0 else abs(peak))
@@ -150,16 +153,25 @@ def _dataset_splits(folder: Path) -> dict[str, Split]:
 
 def _signed_peak(split: Split) -> float:
     parts = np.array_split(np.arange(len(split)), -(-len(split) // 64))
-    peaks = (q.flat[np.abs(q).argmax()] for q in map(split.potentials, parts))
-    return float(f"{max(peaks, key=abs):.6g}")
+    return float(f"{max(map(_peak, map(split.potentials, parts)), key=abs):.6g}")
 
 
-def _read_pictures(folder: Path, size: int, invert: bool) -> Pools:
+def _peak(q: np.ndarray) -> float:
+    """The real part that is farthest from 0, or else the largest imaginary part."""
+    return float(q.real.flat[np.abs(q.real).argmax()] or q.imag.max())
+
+
+def _read_pictures(folder: Path, size: int, invert: bool, warnings: list[str]) -> Pools:
     files = {"": pictures.list_pictures(folder)}
     if not files[""]:
         raise InputError(
-            f"potentials={folder} holds no PNG, JPEG or TIFF pictures, and no "
+            f"potentials={folder} holds no pictures, such as PNG, JPEG or TIFF, and no "
             "<split>_scattering_objs folder with files. For a stack, name the .npy or .npz file."
+        )
+    if others := [p.name for p in pictures.list_files(folder) if not pictures.is_picture(p)]:
+        warnings.append(
+            f"{len(others)} file(s) in {folder} are not in a known picture format, and are left "
+            f"out: {', '.join(others[:5])}{', …' * (len(others) > 5)}."
         )
     require_memory(12.0 * size**2 * len(files[""]), f"potentials={folder}", "Lower data.grid_size.")
     if all(path.relative_to(folder).parts[0] in SPLITS for path in files[""]):
@@ -212,8 +224,8 @@ def _checked(pools: Pools, name: str, warnings: list[str]) -> Pools:
         if q.ndim == 4 and 1 in (q.shape[1], q.shape[3]):  # a channel axis
             q = q.squeeze(1 if q.shape[1] == 1 else 3)
         q = q[None] if q.ndim == 2 else q
-        if q.dtype.kind not in "fiub" or q.ndim != 3 or not len(q) or min(q.shape[1:]) < 4:
-            raise InputError(f"{name} must be real, (sample, y, x); found {q.dtype} {q.shape}.")
+        if q.dtype.kind not in "fiubc" or q.ndim != 3 or not len(q) or min(q.shape[1:]) < 4:
+            raise InputError(f"{name} must be numbers, (sample, y, x); found {q.dtype} {q.shape}.")
         if q.shape[0] == q.shape[1] != q.shape[2]:
             warnings.append(
                 f"{name} has shape {q.shape}, which is read as (sample, y, x). If the samples are "
@@ -221,14 +233,20 @@ def _checked(pools: Pools, name: str, warnings: list[str]) -> Pools:
             )
         if len(bad := np.flatnonzero(~np.isfinite(q).all((1, 2)))):
             raise InputError(f"{name}: {split} sample {bad[0]} has NaN or infinite values.")
+        if np.iscomplexobj(q) and q.imag.min() < -1e-6 * np.abs(q).max():
+            raise InputError(
+                f"{name} has a negative imaginary part, which would amplify. Under the time factor "
+                "e^(+iωt) that is loss: store the complex conjugate."
+            )
         checked[split] = q
     if len(shapes := {q.shape[1:] for q in checked.values()}) > 1:
         raise InputError(f"The splits of {name} have different grids: {sorted(shapes)}.")
-    return checked
+    absorbs = any(np.iscomplexobj(q) and q.imag.any() for q in checked.values())
+    return {key: q.astype(np.complex64) if absorbs else q.real for key, q in checked.items()}
 
 
 def _are_grey_levels(pools: Pools) -> bool:
-    bright = max(q.max() for q in pools.values()) > _IMPLAUSIBLE
+    bright = max(q.max() if np.isrealobj(q) else 0 for q in pools.values()) > _IMPLAUSIBLE
     return bright and all(q.min() >= 0 and not np.any(q % 1) for q in pools.values())
 
 
@@ -257,7 +275,7 @@ def _without_blanks(pools: Pools, name: str, warnings: list[str]) -> Pools:
 
 
 def _doubts(pools: Pools, peak: float, may_invert: bool) -> list[str]:
-    q = np.concatenate(list(pools.values()))
+    q = np.concatenate([q.real for q in pools.values()])
     corners, doubts = q[:, pixel_radii(q.shape[-1]) > 0.5], []
     if abs(background := np.median(corners)) > _VISIBLE * peak:
         cure = "q is the permittivity, or the square of the refractive index, less 1."

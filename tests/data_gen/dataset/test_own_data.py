@@ -162,7 +162,7 @@ def test_each_key_is_applied(command, dataset, source):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (np.ones((3, 8, 8), complex), "must be real"),
+        (np.full((3, 8, 8), 1 - 1j), "negative imaginary part"),
         (np.full((3, 8, 8), np.nan), "sample 0 has NaN"),
         (np.zeros((3, 8, 8)), "zero everywhere"),
         (np.array([{}], object), "not an array of numbers"),
