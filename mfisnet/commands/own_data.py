@@ -19,6 +19,7 @@ from ..data import datasets
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..scans import Scan, read_scan
+from ..scans.frequencies import snapped
 from ..scans.options import Reading
 
 if TYPE_CHECKING:
@@ -53,9 +54,12 @@ def follow_scan(config: DictConfig, typed: Set[str], match_noise: bool = False) 
         raise InputError(f"data.like: {error}\n{_HOW_TO_READ}") from error
     if np.any(np.imag(scan.nu)):
         raise InputError("data.like: the scan's background absorbs, and networks are for lossless.")
-    # Seven digits undo the rounding of a file in single precision.
-    nu = [float(f"{value:.7g}") for value in np.real(scan.nu) * scan.geometry.side]
+    if "phase" not in scan.readout.offers:
+        raise InputError(f"data.like: networks need the complex field, not {scan.readout.label}.")
+    nu = _frequencies(scan)
     changes: dict[str, Any] = {"freqs.nu": nu, "data.geometry": pack_geometry(scan.geometry)}
+    if scan.wave not in (None, config.data.wave) and "data.wave" not in typed:
+        changes["data.wave"] = scan.wave
     if _grid_is_open(config, typed):
         size = 16 * math.ceil(_PIXELS_A_WAVELENGTH * nu[-1] / 16)
         standard = scan.geometry.is_standard and scan.geometry.shape[0] % 4 == 0
@@ -73,6 +77,15 @@ def follow_scan(config: DictConfig, typed: Set[str], match_noise: bool = False) 
     for key, value in changes.items():
         OmegaConf.update(config, key, value, merge=False)
     return config
+
+
+def _frequencies(scan: Scan) -> list[float]:
+    """Cycles a side. Seven digits undo the rounding of a file in single precision."""
+    exact = snapped(np.real(scan.nu) * scan.geometry.side)
+    short = np.array([float(f"{value:.7g}") for value in np.real(scan.nu) * scan.geometry.side])
+    # The receivers of a far-field pattern stand so far away that their phase shows the eighth.
+    turns = np.abs(short - exact).max() * scan.geometry.receiver_radius.max() / scan.geometry.side
+    return (short if turns < 1e-3 else exact).tolist()
 
 
 def _grid_is_open(config: DictConfig, typed: Set[str]) -> bool:

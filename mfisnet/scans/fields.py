@@ -238,6 +238,11 @@ class Fields:
         self.scan.findings += filter(None, [found[0].finding])
         return found[0]
 
+    def keep(self, frequencies: np.ndarray) -> None:
+        """Drop the other frequencies of the calibrated values."""
+        self.data, self.nu = self.data[:, frequencies], self.nu[frequencies]
+        self.sigma = None if self.sigma is None else self.sigma[:, frequencies]
+
     def settle_mask(self) -> np.ndarray:
         """Move the pairs that are never measured into the geometry's mask, with zeros as data.
 
@@ -252,8 +257,8 @@ class Fields:
                 "empty_frequencies",
                 f"Left out {np.sum(~kept)} frequencies that hold no measurement.",
             )
-            self.data, self.nu, measured = self.data[:, kept], self.nu[kept], measured[:, kept]
-            self.sigma = None if self.sigma is None else self.sigma[:, kept]
+            self.keep(kept)
+            measured = measured[:, kept]
         mask = measured.any(axis=(0, 1))
         if not mask.all():
             self.geometry = self.geometry.replace(mask=mask)

@@ -126,10 +126,16 @@ def interpret(stored: Stored, options: Reading) -> Scan:
     fields.mark_unmeasured(part(mask))
     conjugated = np.iscomplexobj(data) and fields.settle_time_sign()
     total, gains = fields.calibrate(readout)
+    error = np.hypot(np.broadcast_to(gains.error, len(nu)), options.tolerance or 0)
+    if "noise_floor" in scan.stated:
+        hertz = nominal[chosen] * geometry.wave_speed
+        heard = traces.above_noise(scan, fields.data, np.asarray(fields.sigma), hertz)
+        fields.sigma = None  # the noise inside the band may be above that floor
+        fields.keep(heard)
+        chosen, error = chosen[heard], error[heard]
     _convert(fields, readout, refocus)
     kept = fields.settle_mask()
     defaults = sensors.defaults(scan, fields.geometry)
-    error = np.hypot(np.broadcast_to(gains.error, len(kept))[kept], options.tolerance or 0)
     assumed = tuple(finding.text for finding in defaults)
     position = np.full(len(nominal), -1)
     position[chosen[kept]] = np.arange(kept.sum())
@@ -144,7 +150,7 @@ def interpret(stored: Stored, options: Reading) -> Scan:
         gains.unknown,
         total,
         nominal.real[chosen[kept]] * geometry.wave_speed if geometry.wave_speed != 1 else None,
-        Origin(stored, options.without_arrays(), conjugated, total, error, assumed),
+        Origin(stored, options.without_arrays(), conjugated, total, error[kept], assumed),
         stored=tuple(position.tolist()),
     )
 
@@ -292,6 +298,6 @@ def _mask(scan: RawScan, axes: tuple[str, ...], options: Reading) -> np.ndarray 
 
 def _sigma(scan: RawScan, count: int) -> np.ndarray | None:
     """(1, frequency, 1, 1), if the noise is stated for the values as they are stored."""
-    if "sigma" not in scan.stated:
+    if (sigma := scan.stated.get("sigma", scan.stated.get("noise_floor"))) is None:
         return None
-    return frequencies.for_each_frequency("sigma", scan.stated["sigma"], count).reshape(1, -1, 1, 1)
+    return frequencies.for_each_frequency("sigma", sigma, count).reshape(1, -1, 1, 1)

@@ -79,6 +79,8 @@ def to_spectra(
     """Transform the traces of ``scan``, and those of a scan of ``water`` alone, in place."""
     if options.nu is not None or options.wavenumber is not None:
         raise InputError("Choose the frequencies of time traces in hertz: frequency= or band=.")
+    if "sigma" in scan.stated:
+        raise InputError("sigma is for complex fields and amplitudes. Traces show their own noise.")
     if "frequency" not in axes:
         raise InputError("axes= must say which of the traces' axes is time.")
     if scan.holds == "either":
@@ -90,11 +92,11 @@ def to_spectra(
         )
     axis, (start, step, _) = axes.index("frequency"), sampling(scan, options)
     count = scan.field.shape[axis]
-    hertz, reason = _frequencies(scan.field, axis, step, options)
+    hertz, reason = _frequencies(scan, axis, step, options)
     scan.assume(
         "traces",
         f"The traces have {count} samples at {_label(1 / step)}. {reason}"
-        f"{len(hertz)} frequencies are used: {', '.join(map(_label, hertz))}. band=, "
+        f"{len(hertz)} frequencies are taken: {', '.join(map(_label, hertz))}. band=, "
         "max_frequencies= or frequency= choose others.",
     )
 
@@ -135,8 +137,9 @@ def _taper(count: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(ramps, 1)) ** 2
 
 
-def _frequencies(traces: Any, axis: int, step: float, options: Reading) -> tuple[np.ndarray, str]:
+def _frequencies(scan: RawScan, axis: int, step: float, options: Reading) -> tuple[np.ndarray, str]:
     """Those to keep, in hertz, and a sentence on the band if it was chosen here."""
+    traces = scan.field
     bins, reason = scipy.fft.rfftfreq(traces.shape[axis], step), ""
     if len(bins) < 5:
         raise InputError(f"The traces have only {traces.shape[axis]} samples. Check axes=.")
@@ -158,15 +161,19 @@ def _frequencies(traces: Any, axis: int, step: float, options: Reading) -> tuple
             )
         first, last = inside[[0, -1]]
     else:
-        first, peak, last = _band(_mean_power(traces, axis))
+        powers = _powers(traces, axis)
+        power = np.mean(powers / powers.sum(1, keepdims=True), 0)
+        noise = np.quantile(power[1:], 0.1)  # a pulse seldom fills nine tenths of the bins
+        first, peak, last = _band(power, noise)
+        scan.stated["noise_floor"] = step * np.sqrt(np.median(powers[:, power <= noise].mean(1)))
         reason = f"The pulse peaks at {_label(bins[peak])}. From its band above the noise, "
     hops = math.ceil(math.log(last / first) / math.log(_HOP))
     count = options.max_frequencies or max(_FEWEST, hops + 1)
     return bins[np.unique(np.geomspace(first, last, count).round().astype(int))], reason
 
 
-def _mean_power(traces: Any, axis: int) -> np.ndarray:
-    """The mean power spectrum of a sample of the traces, each scaled to the same energy."""
+def _powers(traces: Any, axis: int) -> np.ndarray:
+    """The power spectra (trace, bin) of a sample of the traces."""
     count, pairs = traces.shape[axis], traces.shape[:axis] + traces.shape[axis + 1 :]
     number = math.prod(pairs)
     flat = np.random.default_rng(0).choice(number, min(_EXAMINED, number), replace=False)
@@ -179,13 +186,11 @@ def _mean_power(traces: Any, axis: int) -> np.ndarray:
     sample = sample[np.isfinite(sample).all(1) & (np.ptp(sample, 1) > 0)]
     if not len(sample):
         raise InputError("The traces are constant or NaN, so nothing in them is measured.")
-    power = np.abs(scipy.fft.rfft((sample - sample.mean(1, keepdims=True)) * _taper(count))) ** 2
-    return np.mean(power / power.sum(1, keepdims=True), 0)
+    return np.abs(scipy.fft.rfft((sample - sample.mean(1, keepdims=True)) * _taper(count))) ** 2
 
 
-def _band(power: np.ndarray) -> tuple[int, int, int]:
+def _band(power: np.ndarray, noise: float) -> tuple[int, int, int]:
     """The first bin of the pulse's band, its peak, and its last bin."""
-    noise = np.quantile(power[1:], 0.25)  # a recording's band seldom fills three quarters of it
     # A line source's power falls as 1 / frequency. Undoing that also keeps a drift from the peak.
     pulse = (power - noise) * np.arange(len(power))
     peak = int(np.argmax(np.where(power > min(_ABOVE_NOISE * noise, power.max() / 2), pulse, 0)))
@@ -200,6 +205,24 @@ def _band(power: np.ndarray) -> tuple[int, int, int]:
     usable[[0, -1]] = False
     first = bins[~usable & (bins < peak)].max() + 1
     return first, peak, max(first, bins[~usable & (bins >= peak)].min() - 1)
+
+
+def above_noise(
+    scan: RawScan, scattered: np.ndarray, noise: np.ndarray, hertz: np.ndarray
+) -> np.ndarray:
+    """(frequency,): where the object is heard. The pulse may be strong where it scatters little.
+
+    ``scattered`` is (sample, frequency, source, receiver), and ``noise`` broadcasts to it.
+    """
+    noise = np.where(np.isnan(scattered), np.nan, noise)
+    power, floor = (np.nansum(np.abs(part) ** 2, (0, 2, 3)) for part in (scattered, noise))
+    ratio = power / np.maximum(floor, 1e-12 * power.max() + 1e-300)
+    heard = ratio >= min(_ABOVE_NOISE, ratio.max() / 2)
+    if not heard.all():
+        listed = ", ".join(map(_label, hertz[~heard]))
+        text = f"Left out {listed}, where the scattered field is too close to the noise."
+        scan.note("noisy_frequencies", text)
+    return heard
 
 
 def check_time_scale(scan: RawScan, nu: np.ndarray, geometry: Geometry) -> None:

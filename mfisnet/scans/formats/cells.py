@@ -22,6 +22,8 @@ _COMMENT = re.compile(r"\s*(%|```|#(?!N/A|NAME\?|[A-Z/0]+!))")
 """A spreadsheet's error, such as #DIV/0!, is a cell and no comment."""
 _NEGATIVE = re.compile(r"^\((\d[^ij]*)\)$|^(\d[\d.,]*)-$")
 """As spreadsheets can write them: (1.5) and 1.5-."""
+_MILLIONS = re.compile(r"[1-9]\d{0,2}(\.\d{3}){2,}")
+"""Two points cannot both mark decimals."""
 _CLOSED_QUOTE = re.compile(r'(^|[,;\t|]) *"(?:[^"]|"")*"(?!")')
 _OPENING_QUOTE = re.compile(r'(^|[,;\t|]) *"')
 _CELL_LINES = 100
@@ -126,6 +128,7 @@ class Cells:
         values: list[complex] = []
         for row, cell in enumerate(self.texts(name)):
             text = _NEGATIVE.sub(r"-\1\2", cell)
+            text = text.replace(".", "") if _MILLIONS.fullmatch(text) else text
             text = re.sub(f"[{self._group} ']", "", text) if grouped.fullmatch(text) else text
             text = re.sub(r"\s*([-+])\s*", r"\1", text.replace(self._decimal, ".").lower())
             try:

@@ -36,5 +36,6 @@ class Dataset(Format, name="dataset"):
         field = np.stack([split.measurements(samples, i) for i in range(len(split.nu))], 1)
         stated = {"nu": np.array(split.nu) / geometry.side}  # a dataset counts cycles a side
         scan = RawScan(field, stated, holds="scattered", axes=AXES, simulated=True)
+        scan.wave = split.wave
         scan.assume("split", f"The {name} split; split= and samples= choose otherwise.")
         return scan.place(geometry)

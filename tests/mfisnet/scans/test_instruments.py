@@ -83,6 +83,15 @@ def test_traces_without_water_have_their_pulse_estimated():
     assert "source_factor" in codes(scan)
 
 
+def test_frequencies_at_which_the_object_drowns_in_noise_are_left_out():
+    clean = read_scan(WATER | {"data": TRACES, "time": TIME})
+    noisy = TRACES + 0.002 * abs(TRACES).max() * gaussian(TRACES.shape).real
+    scan = read_scan(WATER | {"data": noisy, "time": TIME}, reference=WATER_TRACES)
+    assert "noisy_frequencies" in codes(scan) and "noisy_frequencies" not in codes(clean)
+    assert scan.frequency[0] > clean.frequency[0]
+    assert max(map(relative, scan.values[0], exact(scan))) < 0.4
+
+
 def test_the_user_can_choose_the_frequencies_of_traces():
     arrays = WATER | {"total": TRACES, "incident": WATER_TRACES, "time": TIME}
     scan = read_scan(arrays, frequency=[33.3, 21], frequency_unit="kHz")
