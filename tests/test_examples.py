@@ -12,6 +12,7 @@ import matplotlib
 import numpy as np
 import pytest
 
+import mfisnet
 from helpers import ROOT, relative
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
@@ -59,6 +60,20 @@ def simulate_and_reconstruct(example, full):
     found = errors(example)
     assert found["recursive"] < 0.11
     assert found["fbp"] > 0.8
+
+
+def ultrasound_traces(example, full):
+    assert not example.result.warnings
+    assert example.error < (6 if full else 10)  # m/s; water alone is off by 25
+    truth = example.tissue(example.size)
+    assert example.speed[truth == 1530].mean() == pytest.approx(1530, abs=5 if full else 10)
+
+
+def write_scan(example, full):
+    size = 80 if full else 32
+    result = mfisnet.reconstruct_potential("scan.npz", grid_size=size, details=True)
+    assert not result.warnings
+    assert relative(result.q, example.permittivity[::2, ::2] - 1) < (0.17 if full else 0.25)
 
 
 @pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.slow)])

@@ -26,6 +26,9 @@ _TAPERS = (0.01, 0.05)
 """The shares of a trace that are faded in and out. Near receivers hear the pulse early."""
 _ABOVE_NOISE = 10.0
 """A frequency is usable if its power is this many times the noise's."""
+_NOISIEST = 0.2
+"""The noise relative to the scattered field. Above this, a fit can no longer tell its own errors
+from noise, so a frequency is kept only if no other has half as much."""
 _WEAKEST_LOW, _WEAKEST_HIGH = 10 ** (-20 / 10), 10 ** (-6 / 10)
 """The band's ends, in power relative to the pulse's peak. Low frequencies are cheap to fit and
 keep the fit from skipping a cycle. High ones are dear, and stop at the conventional −6 dB."""
@@ -119,11 +122,14 @@ def to_spectra(
 
 
 def spectra(traces: Any, axis: int, start: float, step: float, hertz: np.ndarray) -> np.ndarray:
-    """∫ trace(t) e^(+iωt) dt, with frequency in the place of time along ``axis``."""
+    """∫ trace(t) e^(+iωt) dt, with frequency in the place of time along ``axis``.
+
+    Each trace counts from the level of its ends, which takes off a digitiser's offset.
+    """
     count = traces.shape[axis]
     times = start + step * np.arange(count)
     kernel = step * _taper(count)[:, None] * np.exp(2j * np.pi * np.outer(times, hertz))
-    kernel = (kernel - kernel.mean(0)).view(float)  # which takes off a digitiser's offset
+    kernel = (kernel - np.outer(_ends(count), kernel.sum(0))).view(float)
     result = np.zeros((*traces.shape[:axis], *traces.shape[axis + 1 :], len(hertz)), complex)
     for index, block in blocks(traces):
         sums = np.tensordot(block.astype(float), kernel[index[axis]], (axis, 0))
@@ -137,11 +143,16 @@ def _taper(count: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.minimum(ramps, 1)) ** 2
 
 
+def _ends(count: int) -> np.ndarray:
+    """The weights of a mean over the tapered samples."""
+    return (1 - _taper(count)) / np.sum(1 - _taper(count))
+
+
 def _frequencies(scan: RawScan, axis: int, step: float, options: Reading) -> tuple[np.ndarray, str]:
     """Those to keep, in hertz, and a sentence on the band if it was chosen here."""
     traces = scan.field
     bins, reason = scipy.fft.rfftfreq(traces.shape[axis], step), ""
-    if len(bins) < 5:
+    if traces.shape[axis] < 1 / _TAPERS[1]:
         raise InputError(f"The traces have only {traces.shape[axis]} samples. Check axes=.")
     limit = f"below {_label(0.5 / step)}, half the sample rate"
     if options.frequency is not None:
@@ -186,7 +197,7 @@ def _powers(traces: Any, axis: int) -> np.ndarray:
     sample = sample[np.isfinite(sample).all(1) & (np.ptp(sample, 1) > 0)]
     if not len(sample):
         raise InputError("The traces are constant or NaN, so nothing in them is measured.")
-    return np.abs(scipy.fft.rfft((sample - sample.mean(1, keepdims=True)) * _taper(count))) ** 2
+    return np.abs(scipy.fft.rfft((sample - sample @ _ends(count)[:, None]) * _taper(count))) ** 2
 
 
 def _band(power: np.ndarray, noise: float) -> tuple[int, int, int]:
@@ -217,7 +228,7 @@ def above_noise(
     noise = np.where(np.isnan(scattered), np.nan, noise)
     power, floor = (np.nansum(np.abs(part) ** 2, (0, 2, 3)) for part in (scattered, noise))
     ratio = power / np.maximum(floor, 1e-12 * power.max() + 1e-300)
-    heard = ratio >= min(_ABOVE_NOISE, ratio.max() / 2)
+    heard = ratio >= min(_NOISIEST**-2, ratio.max() / 4)
     if not heard.all():
         listed = ", ".join(map(_label, hertz[~heard]))
         text = f"Left out {listed}, where the scattered field is too close to the noise."
