@@ -14,6 +14,7 @@ import numpy as np
 from data_gen import Geometry, InputError
 
 from ..findings import Finding
+from ..forward.coverage import receiver_points
 from ..parts import Part
 from .wavefronts import BEAM, divide, median, off_axis, on_clear_paths, phases
 
@@ -23,6 +24,8 @@ _DIRECTIONAL = 0.7
 """Sources that keep less than this share of their strength aside are directional."""
 _LARGEST_ERROR = 0.35
 """A calibration that is worse than this excuses no more: wrong images leave as much."""
+_FADING = 0.05
+"""Nepers. A stray path of a tenth of the direct one's strength leaves about this."""
 _SIMPLER = 0.8
 """A scattered field whose effective rank is below this share of another's is the simpler one."""
 _NEARLY_ONE = 0.05
@@ -84,7 +87,8 @@ class Auto(Calibration, name="auto"):
         if not np.iscomplexobj(recording.model) or geometry.source_radius is None:
             return pair
         directional = _is_directional(self.ratio(recording), geometry)
-        if not directional and np.median(pair.error) < _LARGEST_ERROR:
+        inseparable = np.median(pair.error) >= _LARGEST_ERROR
+        if not (directional or (inseparable and _fades(self.ratio(recording), geometry))):
             return pair
         opposite = Opposite()(recording)
         if directional and not _is_dephased(divide(pair.gain, opposite.gain)):
@@ -205,6 +209,18 @@ def _is_directional(ratio: np.ndarray, geometry: Geometry) -> bool:
     return bool(median(aside / ahead, None) < _DIRECTIONAL)
 
 
+def _fades(ratio: np.ndarray, geometry: Geometry) -> bool:
+    """Whether the pairs' strengths vary as they do where a second path interferes.
+
+    Misplaced sensors change only the phases, and a wrong background changes the strength in
+    proportion to the distance. The pairs' own ratios correct both.
+    """
+    sources = geometry.source_radius * np.exp(1j * geometry.source_angles)
+    distance = np.abs(receiver_points(geometry) - sources[:, None])
+    left = [_fit_strength(matrix, distance)[1] for matrix in ratio if np.isfinite(matrix).any()]
+    return bool(np.median(np.abs(np.concatenate(left))) > _FADING)
+
+
 def _is_dephased(relative: np.ndarray) -> bool:
     """Whether pairs with half the opposite pair's strength or more are mostly out of phase with it.
 
@@ -235,19 +251,9 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
     facing = np.isfinite(ratio) & (angle <= _ASIDE)
     if facing.sum(0).min() < 3:
         return ones
-    sources, receivers = np.nonzero(facing)
     # The beam's own shape is even in the angle, so the leading singular vector ignores it.
     phase = np.exp(1j * np.angle(np.linalg.svd(phases(ratio) * facing, False)[2][0]))
-    shape = angle[facing] ** 2
-    size, logs = np.zeros(len(ones)), np.log(np.abs(ratio[facing]))
-    left = logs
-    for _ in range(30):  # least squares for log |ratio| = source + receiver + slope · shape
-        left = left - _means(left, sources)[sources]
-        centred = shape - _means(shape, sources)[sources]
-        left = left - centred * (centred @ left) / (centred @ centred + 1e-300)
-        size += (change := _means(left, receivers))
-        left = left - change[receivers]
-    gains = phase * np.exp(size)
+    gains = phase * np.exp(_fit_strength(np.where(facing, ratio, np.nan), angle**2)[0])
 
     def roughness(values: np.ndarray) -> float:
         """The spread of the steps between neighbours, which a smooth beam keeps small."""
@@ -257,6 +263,22 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
         return float(median(np.abs(bends - median(bends.real, None)), None))
 
     return gains if roughness(ratio / gains) < roughness(ratio) / 2 else ones
+
+
+def _fit_strength(ratio: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares for log |ratio| = source + receiver + slope · shape, at one frequency.
+
+    Returns the receivers' terms, and the residual of each measured pair.
+    """
+    sources, receivers = pairs = np.nonzero(np.isfinite(ratio))
+    size, left, shape = np.zeros(receivers.max() + 1), np.log(np.abs(ratio[pairs])), shape[pairs]
+    for _ in range(30):
+        left = left - _means(left, sources)[sources]
+        centred = shape - _means(shape, sources)[sources]
+        left = left - centred * (centred @ left) / (centred @ centred + 1e-300)
+        size += (change := _means(left, receivers))
+        left = left - change[receivers]
+    return size, left
 
 
 def _means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -181,6 +181,11 @@ class Fields:
 
     def _calibrate_echoes(self, total: bool) -> Gains:
         """A monostatic antenna's empty scan is its own reflection, which shows no gain."""
+        if "duration" in self.scan.stated:
+            raise InputError(
+                "Monostatic traces do not show the pulse, since no receiver hears it directly. "
+                "Divide their spectra by the pulse's, and give those."
+            )
         if total and self.incident is None:
             raise InputError(
                 "Each receiver stands on its source, where the incident field has no model. Give "

@@ -43,6 +43,8 @@ def read_scan(source: Any, geometry: Geometry | None = None, **reading_options: 
     """
     options = from_mapping(Reading, reading_options)
     options.check_reading()
+    if not isinstance(geometry, Geometry | None):
+        raise InputError(f"geometry must be a data_gen.Geometry; found {type(geometry).__name__}.")
     options.readout = Readout.build(options.readout)
     options.calibration = Calibration.build(options.calibration)
     if _is_path(source) and options.format is not None:
@@ -110,7 +112,7 @@ def interpret(stored: Stored, options: Reading) -> Scan:
     camera = "camera_distance" in scan.stated
     refocus = "phase" in readout.offers and propagation.needs_refocusing(geometry, nu, camera)
     if not refocus:
-        sensors.check_clearance(geometry)
+        sensors.check_clearance(scan, geometry)
     frequencies.check_wavelengths(nu, geometry, spectral == "frequency")
     traces.check_time_scale(scan, nu, geometry)
 
@@ -191,7 +193,7 @@ def _open(option: str, source: Any, options: Reading) -> RawScan:
             raise InputError(f"format={options.format} is for a file, and {option} is not one.")
         if isinstance(source, Mapping):
             return read_named(Arrays(source), options.key)
-        return RawScan(as_array(source))
+        return RawScan(as_array(source, option))
     path = Path(source).expanduser()
     if not path.exists():
         raise InputError(f"{option}={path} does not exist.")

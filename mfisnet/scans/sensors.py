@@ -63,6 +63,15 @@ def override(scan: RawScan, options: Reading) -> None:
             stated[positions] = _points(positions, stated[positions])
             stated.pop(f"{kind}_angles", None)
             stated.pop(f"{kind}_radius", None)
+    if is_camera(stated):
+        scan.holds = "total" if scan.holds == "either" else scan.holds
+        if "sensor_angles" in stated:  # they can only be the beam's
+            name, angles = stated.pop("sensor_angles")
+            if not is_placed(stated, "source"):
+                stated["source_angles"] = angles
+                scan.unused = [other for other in scan.unused if other != name]
+                if "sensor_angles" in scan.units:
+                    scan.units["source_angles"] = scan.units["sensor_angles"]
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
@@ -266,7 +275,12 @@ def _angles(scan: RawScan, shape: tuple[int, int], degrees: bool | None) -> dict
     return values
 
 
-def check_clearance(geometry: Geometry) -> None:
+def check_clearance(scan: RawScan, geometry: Geometry) -> None:
+    if geometry.clearance < LEAST_CLEARANCE and is_camera(scan.stated):
+        raise InputError(
+            "A camera that is focused inside the object must be refocused, which needs the "
+            "complex field, plane waves, and 8 pixels or more. Check camera_distance=."
+        )
     if geometry.clearance < LEAST_CLEARANCE:
         nearest = geometry.clearance * geometry.side
         kind = "receiver" if np.isclose(geometry.receiver_radius.min(), nearest) else "source"

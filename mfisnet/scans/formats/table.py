@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,8 @@ class Workbook(Format, name="workbook"):
                     f"{path} is not an .xlsx workbook, or is protected by a password. If it is "
                     "text, add format=table."
                 )
+            if not any(name.startswith("xl/") for name in zipfile.ZipFile(stream).namelist()):
+                raise InputError(f"{path} is a zip archive, but not an .xlsx workbook.")
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             headers = {
@@ -94,6 +97,8 @@ def _read(path: Path, lines: list[str], header: Header, options: Reading) -> Raw
     monostatic = options.axes is not None and not any(
         map(names.find, ("receiver", "receiver_angles", "receiver_x"))
     )
+    if monostatic and not names.find("source_angles") and (name := names.find("sensor_angles")):
+        names.choose("source_angles", name, "source_angles")
     _place_sensors(table, finder, scan, index, AXES[2 : 3 if monostatic else 4])
     pairs = index["source"] * (index["receiver"].max() + 1) + index["receiver"]
     temporal = () if np.iscomplexobj(scan.field) else ("time",)

@@ -182,6 +182,15 @@ def test_auto_tells_stray_paths_from_a_gain_for_each_pair():
     assert relative(scan.values[0], DATA) < 1e-9
 
 
+@pytest.mark.parametrize("error", [0.15, 0.15 + 0.02j])
+def test_a_wrong_background_is_not_taken_for_stray_paths(error):
+    empty = np.nan_to_num(incident(ELEMENTS, ELEMENTS, K * (1 + error)))
+    total = empty + scattered(ELEMENTS, ELEMENTS, 0.1, K * (1 + error))
+    scan = read_scan(RING | {"total": total, "incident": empty})
+    assert "pair_calibration" in codes(scan)
+    assert np.median(scan.origin.calibration) >= 0.35  # the ratios are no product of two gains
+
+
 @pytest.mark.parametrize(
     ("choice", "cause"), [("pair", "calibration=pair needs .* reference="), ("best", "auto, pair")]
 )
@@ -275,6 +284,14 @@ def test_a_camera_is_refocused_to_outside_the_object(distance, divided):
     # The lens loses the waves beyond 1.2 radians.
     assert relative(scan.values[0, 0], near_field(k, points) * scan.geometry.mask) < 0.03
     assert "refocused" in codes(scan)
+
+
+def test_a_square_sinogram_gives_its_angles_to_the_beam_alone():
+    angles = np.linspace(0, 3, 20)
+    scan = read_scan({"sinogram": np.full((20, 20), 2j), "angles": angles, "nu": 3}, pixel_size=0.1)
+    assert scan.geometry.source_angles == pytest.approx(angles)
+    assert (scan.geometry.per_source, scan.geometry.side) == (True, 2)
+    assert abs(scan.values).max() < 1e-9  # an empty beam of unknown strength
 
 
 def test_a_far_field_pattern_at_several_frequencies():

@@ -73,13 +73,10 @@ class Arrays:
     def _stored(self, key: str) -> Any:
         with guarded(self.where):
             value = self._read[key]()
-        try:
-            return as_array(value)
-        except (ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"{self.where}: {key} is not an array: {error}") from error
+        return as_array(value, f"{self.where}: {key}")
 
 
-def as_array(value: Any) -> Any:
+def as_array(value: Any, name: str) -> Any:
     """An array. One that is on the disk stays there, and a masked value becomes NaN."""
     if isinstance(value, h5py.Dataset):
         parts = functools.partial(tiles, value.shape, value.chunks)
@@ -88,7 +85,10 @@ def as_array(value: Any) -> Any:
         )
     if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fc":
         return value.filled(np.nan)
-    return value if isinstance(value, Streamed) else np.asarray(value)
+    try:
+        return value if isinstance(value, Streamed) else np.asarray(value)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{name} is not an array: {error}") from error
 
 
 def _npz(path: Path) -> Iterator[Entry]:
