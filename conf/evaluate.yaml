@@ -8,7 +8,9 @@ defaults:
   - loading
   - _self_
 
-split: test
+split: test  # test, val or train
+metrics: []  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as [ssim,bands]
+other_sensors: false  # score a network on sensors unlike those of its training
 
 hydra:
   run:
@@ -19,12 +21,13 @@ hydra:
 
       == Groups ==
       freqs: 1, 2, 3, 4, 5, or freqs.nu=[...]
-      noise: 0, 0.1, or noise.level=
+      noise: any level; noise.kind= is gaussian, peak, impulsive, multiplicative, gains, dropout or positions
       data: published, appendix, mixed
-      method: network, recursive, fbp, guided
     footer: |
       == Examples ==
       python -m mfisnet.evaluate checkpoint=outputs/RUN noise=0.1
+      python -m mfisnet.evaluate -m checkpoint=outputs/RUN noise.kind=gaussian,dropout,positions noise.level=0,0.05,0.1 data.contrast=1,2
+      python -m mfisnet.evaluate -m checkpoint=outputs/RUN data.receivers=24,48 other_sensors=true metrics=ssim
       python -m mfisnet.evaluate checkpoint=pretrained polish=true data.test=100
       python -m mfisnet.evaluate checkpoint=general data=mixed data.like=scan.npz data.test=20
       python -m mfisnet.evaluate -m method=fbp,recursive,guided data.test=100

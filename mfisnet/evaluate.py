@@ -3,13 +3,13 @@
 from data_gen.runtime import cli
 
 with cli.lasting_imports():
-    from .commands.evaluation import evaluate, read_command
+    from .commands.evaluation import check_job, evaluate
 
 if __name__ == "__main__":
     cli.run(
         "evaluate",
         evaluate,
-        read_command,
+        check_job,
         paths=("checkpoint", "data.root", "data.like"),
         numbered=("freqs", "noise"),
         fallbacks={"noise": "noise.level"},

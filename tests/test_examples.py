@@ -4,6 +4,7 @@ Each has a function here of its own name, which gets the script's globals, and w
 full. Miniature trainings learn next to nothing, so there the numbers must only be consistent.
 """
 
+import csv
 import runpy
 import sys
 from types import SimpleNamespace
@@ -13,9 +14,11 @@ import numpy as np
 import pytest
 
 import mfisnet
-from helpers import ROOT, relative
+from helpers import ROOT, metrics, relative
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+SLOW = {"seeds_to_table": pytest.mark.slow}
+"""Even in miniature."""
 NEEDS = {"deepinv_algorithm": "deepinv"}
 
 
@@ -56,6 +59,20 @@ def own_trainer(example, full):
     assert errors(example)["estimate"] < (0.2 if full else 1)
 
 
+def seeds_to_table(example, full):
+    report = example.folder / "runs" / "report"
+    rows = list(csv.DictReader((report / "summary.csv").open()))
+    assert [(row["model.block"], row["loss"], row["seeds"]) for row in rows] == [
+        (block, loss, "3") for block in ("fynet", "plain") for loss in ("mine.Charbonnier", "mse")
+    ]
+    for row in rows:
+        runs = [metrics(report.parent / run) for run in row["runs"].split("; ")]
+        scores = [run["test"]["rel_l2_mean"] for run in runs]
+        cell = f"{np.mean(scores):.3f} $\\pm$ {np.std(scores, ddof=1):.3f}"
+        assert cell in (report / "summary.tex").read_text()
+        assert not full or max(scores) < runs[0]["mean_baseline"]["rel_l2_mean"]
+
+
 def simulate_and_reconstruct(example, full):
     found = errors(example)
     assert found["recursive"] < 0.11
@@ -77,7 +94,9 @@ def write_scan(example, full):
 
 
 @pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "script", [pytest.param(path, id=path.stem, marks=SLOW.get(path.stem, ())) for path in EXAMPLES]
+)
 def test_its_numbers_and_its_picture(script, full, monkeypatch):
     if script.stem in NEEDS:
         pytest.importorskip(NEEDS[script.stem])

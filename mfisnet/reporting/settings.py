@@ -59,7 +59,7 @@ class RunSettings:
         training, typed = metrics.get("training", {}), set(overrides)
         trained = own if "history" in training else _training_config(metrics)
         values = _of_training(trained, metrics) if training else {}
-        values |= {"noise.kind": "gaussian", "noise.level": metrics["noise"]}
+        values |= _flat({"noise": _noise(metrics)})
         values |= {key: value for key, value in _flat(own).items() if value is not None}
         values |= _of_scoring(metrics, overrides) | {"method": metrics["method"]}
         if training:
@@ -102,11 +102,10 @@ def _of_training(config: dict[str, Any], metrics: dict[str, Any]) -> dict[str, A
     training, data = metrics["training"], config.get("data", {})
     if "history" in training:
         data = data | metrics["dataset"]
+        config = config | {"noise": _noise(metrics) | config.get("noise", {})}
     recorded = {"recipe": training.get("recipe"), "schedule": training.get("schedule") or None}
     values = {"loss": "mse", "noise.kind": "gaussian"} | recorded | _flat(config)
-    if "history" in training:
-        values["noise.level"] = values.get("noise.level", metrics["noise"])
-    values |= {f"data.{key}": data.get(key) for key in Settings().values()}
+    values |= {f"data.{key}": data.get(key) for key in (*Settings().values(), "wave")}
     values["data.sensors"] = training.get("sensors", data.get("sensors"))
     if isinstance(devices := values.get("trainer.devices"), list):
         values["trainer.devices"] = len(devices)
@@ -119,6 +118,10 @@ def _of_training(config: dict[str, Any], metrics: dict[str, Any]) -> dict[str, A
         "data.val": data.get("val"),
         "cut_short": training.get("finished") is False,
     }
+
+
+def _noise(metrics: dict[str, Any]) -> dict[str, Any]:
+    return {"kind": metrics.get("noise_kind", "gaussian"), "level": metrics["noise"]}
 
 
 def _of_scoring(metrics: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

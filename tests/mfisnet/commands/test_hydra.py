@@ -1,12 +1,16 @@
 """Hydra's and Optuna's traps, each through the real command."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
 from helpers import ROOT, metrics
+from mfisnet.networks import base
+from mfisnet.reporting.results import read_results
+from mfisnet.reporting.summary import Summary
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 
@@ -75,3 +79,45 @@ def test_a_search_outlives_a_trial_that_diverges(search):
     assert "scores infinity" in search(*rates, "hydra.sweeper.storage=sqlite:///search.db")
     found = yaml.safe_load(Path("sweep/optimization_results.yaml").read_text())
     assert found["best_params"]["optim.lr"] == 1e-3
+
+
+BLOCK = """
+import torch, mfisnet
+
+class Mine(mfisnet.Network, name="mine"):
+    def __init__(self, nu, grid_size):
+        super().__init__(nu, grid_size)
+        self.layer = torch.nn.Linear(grid_size, grid_size // 2)
+
+    def step(self, block, data, state):
+        return self.layer(torch.view_as_real(data[:, 0]).flatten(2))
+"""
+
+
+def test_a_sweep_knows_the_users_block_and_the_report_tells_it_apart(command, dataset, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(base, "_REGISTRY", {k: v for k, v in base._REGISTRY.items() if k != "mine"})
+    put("blocks.py", BLOCK)
+    put("conf/model/mine.yaml", "_target_: blocks.Mine")
+    tiny = ["size=miniature", "freqs=2", f"data.root={dataset}", "hydra.sweep.dir=sweep"]
+    try:
+        command("mfisnet.train", "-m", "model.block=fynet,mine", *tiny)
+    finally:
+        sys.modules.pop("blocks", None)
+    rows = Summary(read_results(Path("sweep"))).rows
+    assert [(row.value("model.block"), row.first.paper) for row in rows] == [
+        ("fynet", (0.152, 0.032)),
+        ("mine", None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("loss=l1", "l1"),
+        ("loss=mse+0.1*ssim", "mse+0.1*ssim"),
+        ("loss={mse:1,l1:2}", {"mse": 1, "l1": 2}),
+    ],
+)
+def test_a_loss_need_not_be_a_file_of_its_group(command, word, expected):
+    assert shown(command, word)[0]["loss"]["name"] == expected
