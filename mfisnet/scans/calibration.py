@@ -24,6 +24,9 @@ _DIRECTIONAL = 0.7
 """Sources that keep less than this share of their strength aside are directional."""
 _LARGEST_ERROR = 0.35
 """A calibration that is worse than this excuses no more: wrong images leave as much."""
+_INSEPARABLE = 0.2
+"""Ratios this far from a product of two gains, if stray paths are the cause, leave about as large
+an error in the data. On simulated rings of 12 to 24 antennas, ``opposite`` halved it."""
 _FADING = 0.05
 """Nepers. A stray path of a tenth of the direct one's strength leaves about this."""
 _SIMPLER = 0.8
@@ -87,7 +90,7 @@ class Auto(Calibration, name="auto"):
         if not np.iscomplexobj(recording.model) or geometry.source_radius is None:
             return pair
         directional = _is_directional(self.ratio(recording), geometry)
-        inseparable = np.median(pair.error) >= _LARGEST_ERROR
+        inseparable = np.median(pair.error) > _INSEPARABLE
         if not (directional or (inseparable and _fades(self.ratio(recording), geometry))):
             return pair
         opposite = Opposite()(recording)
@@ -251,8 +254,9 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
     facing = np.isfinite(ratio) & (angle <= _ASIDE)
     if facing.sum(0).min() < 3:
         return ones
+    weights = facing / (1 + (angle / BEAM) ** 4)  # stray paths matter least near the axis
     # The beam's own shape is even in the angle, so the leading singular vector ignores it.
-    phase = np.exp(1j * np.angle(np.linalg.svd(phases(ratio) * facing, False)[2][0]))
+    phase = np.exp(1j * np.angle(np.linalg.svd(phases(ratio) * weights, False)[2][0]))
     gains = phase * np.exp(_fit_strength(np.where(facing, ratio, np.nan), angle**2)[0])
 
     def roughness(values: np.ndarray) -> float:
@@ -262,7 +266,12 @@ def _receiver_gains(ratio: np.ndarray, angle: np.ndarray) -> np.ndarray:
             bends = np.roll(values, 1, 1) * np.roll(values, -1, 1) / values**2
         return float(median(np.abs(bends - median(bends.real, None)), None))
 
-    return gains if roughness(ratio / gains) < roughness(ratio) / 2 else ones
+    def disorder(values: np.ndarray) -> float:
+        """0 if each source's facing pairs share a phase. Stray paths are rough, but keep it low."""
+        return float(1 - np.abs(np.sum(phases(values) * weights, 1)).sum() / weights.sum())
+
+    helps = (measure(ratio / gains) < measure(ratio) / 2 for measure in (roughness, disorder))
+    return gains if any(helps) else ones
 
 
 def _fit_strength(ratio: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

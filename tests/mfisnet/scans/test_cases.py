@@ -43,3 +43,25 @@ def test_each_form_gives_the_right_image(reference, monkeypatch, name, options):
 def test_refusals_name_the_cause(reference, name, cause):
     with pytest.raises(InputError, match=cause):
         reconstruct_potential(reference / "cases" / f"{name}.npz")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options", "error"),
+    [
+        ("traces.mat", {"key": {"total": "traces"}, "side": 0.04, "wave_speed": 1500}, 0.14),
+        ("camera_in_focus.npz", {"incident": "divided"}, 0.15),
+        ("camera_divided.npz", {"incident": "divided"}, 0.15),
+        (
+            "far_field_three.mat",
+            {"key": {"data": "F"}, "side": 3, "receiver_first": True, "readout": "far_field"},
+            0.2,
+        ),
+        ("monostatic_positions.npz", {"conjugate": True}, 0.25),
+    ],
+)
+def test_each_instrument_gives_the_right_image(reference, monkeypatch, name, options, error):
+    monkeypatch.chdir(reference / "cases" / "instruments")
+    result = reconstruct_potential(name, details=True, **options)
+    assert not result.warnings
+    assert relative(result.q, np.load("truth.npz")[name.partition(".")[0]]) < error

@@ -177,6 +177,9 @@ def test_auto_tells_stray_paths_from_a_gain_for_each_pair():
     assert relative(scan.values[0], DATA) < 1e-9
     assert relative(read_scan(arrays, calibration="opposite").values[0], DATA) < 1e-9
     assert relative(read_scan(arrays, calibration="pair").values[0], DATA) > 0.2
+    cables = np.exp(1j * np.add.outer(np.arange(16) ** 2, np.arange(16) ** 2))
+    scan = read_scan(arrays | {name: cables * arrays[name] for name in ("total", "incident")})
+    assert relative(scan.values[0], DATA) < 0.3
     switch = np.exp(9j * gaussian((3, 16, 16)).real)
     scan = read_scan(RING | {"total": switch * (DATA + EMPTY), "incident": switch * EMPTY})
     assert relative(scan.values[0], DATA) < 1e-9
