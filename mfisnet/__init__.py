@@ -8,9 +8,13 @@ import importlib
 import os
 from typing import Any
 
-# Spinning threads make training several times slower once other programs want the cores. OpenMP
-# reads this setting when torch loads.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+# Spinning threads make training several times slower once other programs want the cores, and
+# threads that sleep at once make it up to twice as slow on idle ones. So GNU's runtime spins for a
+# thirtieth of its usual time: from 3000 to 10,000 turns lost nothing in either case. OpenMP
+# reads these settings when torch loads.
+if "OMP_WAIT_POLICY" not in os.environ:
+    os.environ["OMP_WAIT_POLICY"] = "passive"
+    os.environ.setdefault("GOMP_SPINCOUNT", "10000")
 
 _HOMES = {
     "Butterfly": "networks.butterfly",

@@ -43,7 +43,9 @@ def read_config(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not the folder of a training run: it has no such config.yaml."
         )
-    stored = {"callbacks": {}, "loss": {"name": "mse", "_target_": None}, "metrics": []} | stored
+    stored.setdefault("callbacks", {})
+    stored.setdefault("metrics", [])
+    stored.setdefault("loss", {"name": "mse", "_target_": None})
     stored["noise"] = {"kind": "gaussian"} | stored.get("noise", {})
     stored.get("command", {}).get("choices", {}).setdefault("loss", "mse")
     stored["schedule"] = dict.fromkeys(_ADDED_SWITCHES, False) | stored["schedule"]

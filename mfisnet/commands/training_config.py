@@ -20,6 +20,7 @@ from data_gen.solver import check_backend, check_wavenumber
 from ..data.datasets import Source, has_complex_objects
 from ..data.noise import Noise
 from ..networks import Network
+from ..networks.base import one_or_each
 from ..networks.checkpoints import build_network, find_checkpoint
 from ..training.losses import Loss
 from ..training.metrics import Scores
@@ -100,7 +101,7 @@ class Training:
         if network.any_scan:
             raise InputError("tools/train_general.py trains that network; model=guided adapts it.")
         with torch.device("meta"):  # so that what it cannot read costs no data
-            network.use_geometry([self.data.sensors(nu) for nu in self.nu])
+            network.use_geometry(one_or_each([self.data.sensors(nu) for nu in self.nu]))
             network.use_medium(self.data.wave, has_complex_objects(self.data))
         if self.schedule.name not in network.schedules:
             raise InputError(

@@ -14,7 +14,7 @@ from typing import Any
 
 from data_gen import InputError
 
-from ..parts import Part
+from ..parts import Part, import_object
 
 _PLUS = re.compile(r"(?<![\d.][eE])\+|\+(?!\d)")
 """Between two terms, and not in a number such as 1e+3."""
@@ -68,14 +68,34 @@ def _term(text: str, whole: str, key: str) -> tuple[float | None, str]:
     return value, name
 
 
+def build_any(kind: type[Part], choice: Any) -> Any:
+    """As :meth:`Part.build`, but a function or another library's class may stand for a part."""
+    if callable(choice) and not isinstance(choice, type):
+        return choice
+    arguments = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
+    found = name = arguments.pop("name")
+    if isinstance(name, str):
+        found = import_object(name, kind.kind) if "." in name else kind.find(name)
+    if not callable(found):
+        raise InputError(f"{kind.kind}={name} is neither a class nor a function.")
+    if not (isinstance(found, type) or arguments):
+        return found
+    try:
+        return found(**arguments)
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{kind.kind}={name} cannot take these settings: {error}") from error
+
+
 def is_amount(value: Any) -> bool:
     """Whether it is a finite number of 0 or more."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= value < math.inf  # type: ignore[operator]
 
 
-def class_name(kind: type) -> str:
+def class_name(kind: Any) -> str:
     """The registered name, or else ``module.Class``."""
-    return vars(kind).get("name") or f"{kind.__module__}.{kind.__qualname__}"
+    return getattr(kind, "__dict__", {}).get("name") or f"{kind.__module__}.{kind.__qualname__}"
 
 
 def require_defined(kind: type[Part], choice: Any) -> None:
@@ -91,7 +111,7 @@ def require_defined(kind: type[Part], choice: Any) -> None:
             )
 
 
-def _descendants(kind: type) -> Iterator[type]:
+def _descendants(kind: type[Part]) -> Iterator[type[Part]]:
     for child in kind.__subclasses__():
         yield child
         yield from _descendants(child)

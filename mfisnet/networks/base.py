@@ -148,7 +148,7 @@ class Network(nn.Module):
                 f"The network is for wave={self.wave}, and {split.root} has data.wave={split.wave}."
             )
         if not (self.calibrated or self.coordinates.geometries):
-            self.use_geometry(split.geometries)
+            self.use_geometry(one_or_each(split.geometries))
         for theirs, own in zip(split.geometries, self.geometries, strict=True):
             if found := theirs.differences(own):
                 raise InputError(
@@ -225,6 +225,11 @@ class Network(nn.Module):
         self.train(was_training)
         images = [torch.cat(parts).numpy() for parts in zip(*batches, strict=True)]
         return [self.coordinates.to_cartesian(image) for image in images]
+
+
+def one_or_each(geometries: Sequence[Geometry]) -> Geometry | Sequence[Geometry]:
+    """For ``use_geometry``, which a subclass need only write for sensors that do not vary."""
+    return geometries[0] if len(set(geometries)) == 1 else geometries
 
 
 def run_blocks(

@@ -24,6 +24,7 @@ from ..data.noise import Noise
 from ..data.pipeline import Pipeline
 from ..forward.accuracy import refuse_inverse_crime
 from ..networks import Network
+from ..networks.checkpoints import plain
 from . import loader
 from .defaults import build_section
 from .optimizer import Optim
@@ -93,7 +94,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
         self.batch_size, self.augment, self.target_blur = batch_size, augment, target_blur
         self.seed, self.workers, self.backend = seed, worker_count(workers), backend
         self.source.check()
-        self.noise.check(self.nu and len(self.nu))
+        self.noise.check(len(self.nu) if self.nu else None)
         self._own_settings(Optim()).check()
         self.prepare_data_per_node = False
         self.splits: dict[str, Split] = {}
@@ -105,11 +106,11 @@ class ScatteringDataModule(lightning.LightningDataModule):
         self._ask: Callable[[Samples, Path], Request] = _everything
 
     @classmethod
-    def from_datasets(
+    def from_datasets(  # type: ignore[override]
         cls,
-        train: Any = None,
-        val: Any = None,
-        test: Any = None,
+        train_dataset: Any = None,
+        val_dataset: Any = None,
+        test_dataset: Any = None,
         *,
         nu: Sequence[float],
         geometry: Geometry | Sequence[Geometry] | None = None,
@@ -131,7 +132,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
         data = cls(nu=nu, wave=wave, **options)
         if data.nu != np.ravel(nu).tolist():
             raise InputError(f"nu must rise, as the frequencies of d_rs must; found {nu}.")
-        for name, dataset in zip(SPLITS, (train, val, test), strict=True):
+        for name, dataset in zip(SPLITS, (train_dataset, val_dataset, test_dataset), strict=True):
             if dataset is not None:
                 data.splits[name] = DatasetSplit(dataset, name, data.nu or (), geometry, wave)  # type: ignore[assignment]
         data._given = True
@@ -177,7 +178,8 @@ class ScatteringDataModule(lightning.LightningDataModule):
         datasets.adopt_settings(source, self.typed)
         if network and not network.calibrated:  # so that what it cannot read costs no data
             network.coordinates.for_sensors([source.sensors(v) for v in nu], nu, source.grid_size)
-            network.use_medium(source.wave, complex_valued=False)
+            lossy = network.uses_physics and datasets.has_complex_objects(source)
+            network.use_medium(source.wave, lossy)
         manifest = Manifest.read(source.folder) if source.root else None
         train = source.train or _MEASUREMENTS // len(nu)
         for name, count in zip(SPLITS, (train, max(train // 10, 1), _TEST_SAMPLES), strict=True):
@@ -233,6 +235,10 @@ class ScatteringDataModule(lightning.LightningDataModule):
             pipeline = Pipeline(split, self.noise, network.coordinates)
             self._samples[name] = Samples(pipeline, share, network.truth, blur, keep)
         self._clear_scratch()
+
+    def state_dict(self) -> dict[str, Any]:
+        """A record in Lightning's checkpoints of the noise that was trained on."""
+        return {"noise": plain(vars(self.noise))}
 
     def teardown(self, stage: str | None = None) -> None:
         self._samples = {}

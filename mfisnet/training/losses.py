@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import torch
@@ -11,9 +10,9 @@ from torch import Tensor, nn
 
 from data_gen import InputError
 
-from ..data.terms import class_name, is_amount, terms
+from ..data.terms import build_any, class_name, is_amount, terms
 from ..forward.accuracy import ACCURACY
-from ..parts import Part, import_object
+from ..parts import Part
 from .context import Context, squared
 from .metrics import ssim
 
@@ -62,7 +61,8 @@ class Loss(Part, nn.Module, kind="loss"):
         A function or a torch loss of ``(estimate, target)`` will do too.
         """
         found = [
-            (1.0 if w is None else w, _single(part)) for w, part in terms(choice, "loss", "weight")
+            (1.0 if w is None else w, build_any(Loss, part))
+            for w, part in terms(choice, "loss", "weight")
         ]
         alone = len(found) == 1 and found[0][0] == 1 and _takes_context(found[0][1])
         return found[0][1] if alone and isinstance(found[0][1], Loss) else _Sum(*found)
@@ -84,24 +84,6 @@ class Loss(Part, nn.Module, kind="loss"):
         return _Sum((weight, self))
 
     __rmul__ = __mul__
-
-
-def _single(choice: Any) -> Callable[..., Tensor]:
-    if callable(choice) and not isinstance(choice, type):
-        return choice
-    arguments = dict(choice) if isinstance(choice, Mapping) else {"name": choice}
-    found = name = arguments.pop("name")
-    if isinstance(name, str):
-        own = "." in name and name not in Loss.registered
-        found = import_object(name, "loss") if own else Loss.find(name)
-    if not callable(found):
-        raise InputError(f"loss={name} is neither a class nor a function.")
-    if not (isinstance(found, type) or arguments):
-        return found
-    try:
-        return found(**arguments)
-    except TypeError as error:
-        raise InputError(f"loss={name} cannot take these settings: {error}") from error
 
 
 def _takes_context(loss: Any) -> bool:
@@ -135,7 +117,7 @@ class _Sum(Loss):
         found = []
         for weight, part, _ in self.terms:
             kind = part if inspect.isroutine(part) else type(part)
-            own = part.describe() if isinstance(part, Loss) else {"name": class_name(kind)}
+            own: Any = part.describe() if isinstance(part, Loss) else {"name": class_name(kind)}
             for term in own if isinstance(own, list) else [own]:
                 found.append(term | {"weight": weight * term.get("weight", 1)})
         return found

@@ -7,7 +7,7 @@ import inspect
 import io
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -21,7 +21,7 @@ from torchmetrics.utilities import dim_zero_cat
 from data_gen import InputError
 from data_gen.runtime import write_bytes
 
-from ..data.terms import is_amount, terms
+from ..data.terms import build_any, is_amount, terms
 from ..parts import Part
 from .context import Context, squared
 
@@ -149,6 +149,24 @@ class Misfit(Metric, name="misfit"):
         return context.squared_misfit(estimate).mean(1).sqrt()
 
 
+class _Foreign(Metric):
+    """Any metric of torchmetrics, or a function, given one sample (1, 1, y, x) at a time."""
+
+    def __init__(self, function: Callable[[Tensor, Tensor], Tensor]) -> None:
+        super().__init__()
+        self.function = function
+        self.columns = [getattr(function, "__name__", type(function).__name__).lower()]
+        if not callable(function):
+            raise InputError(f"metrics={self.columns[0]} must derive from mfisnet.training.Metric.")
+
+    def per_sample(self, estimate: Tensor, truth: Tensor, context: Any = None) -> Tensor:
+        pairs = zip(estimate.contiguous(), truth.contiguous(), strict=True)
+        found = [self.function(one[None, None], other[None, None]) for one, other in pairs]
+        if isinstance(self.function, torchmetrics.Metric):
+            self.function.reset()
+        return torch.stack([torch.as_tensor(value).squeeze() for value in found])
+
+
 def _parts(images: Tensor) -> Tensor:
     """(sample, y, x) -> (sample, part, y, x): the real part, and any imaginary one."""
     return torch.stack([images.real, images.imag], 1) if images.is_complex() else images[:, None]
@@ -179,7 +197,8 @@ class Scores(nn.Module):
         for number, part in terms(() if choice is None else choice, "metrics", "weight"):
             if number is not None:
                 raise InputError(f"metrics={choice} cannot have weights; list the names alone.")
-            chosen.append(Metric.build(part))
+            built = build_any(Metric, part)
+            chosen.append(built if isinstance(built, Metric) else _Foreign(built))
         others = [metric for metric in chosen if type(metric) not in (RelativeL2, PSNR)]
         self.error = RelativeL2()
         self.others = nn.ModuleList([PSNR(), *others])

@@ -79,7 +79,7 @@ class InverseScatteringModule(lightning.LightningModule):
         self.network, self.optim = network, build_section(Optim, optim, type(network))
         self.optim.check()
         compiled = given is not network or getattr(network, "_compiled_call_impl", None)
-        self._compiled = (given,) if compiled else ()  # a tuple is not registered as a child
+        self._compiled = [given] if compiled else []  # a list is not registered as a child
         self.objective, self.scores, self.stage_error = (
             Loss.build(loss),
             Scores(metrics),
@@ -134,10 +134,10 @@ class InverseScatteringModule(lightning.LightningModule):
         network, data = self.network, getattr(self.trainer, "datamodule", None)
         if (device := self.trainer.strategy.root_device).type == "cuda":
             use_device(device.index)
+        grids = network.geometries, network.nu, network.grid_size
+        network.coordinates = network.coordinates.for_sensors(*grids)  # as a Context needs them
         if isinstance(data, ScatteringDataModule):
             data.serve(self.optim, self._request)
-        else:
-            network.use_geometry(network.geometries)
         if stage != "fit" or network.calibrated:
             return
         if isinstance(data, ScatteringDataModule):

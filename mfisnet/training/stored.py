@@ -29,6 +29,11 @@ def add_prefix(module: Any, state: dict[str, Any], prefix: str, *rest: Any) -> N
         if prefix + key in state:
             state[prefix + _PREFIX + key] = state.pop(prefix + key)
     module.network.calibrated = True
+    # A loss may have weights. Another loss, or a checkpoint of the network alone, lacks them.
+    own = module.objective.state_dict(prefix=f"{prefix}objective.")
+    for key in [key for key in state if key.startswith(f"{prefix}objective.") and key not in own]:
+        del state[key]
+    state.update({key: value for key, value in own.items() if key not in state})
 
 
 def parts(loss: Loss, metrics: Any) -> dict[str, Any]:

@@ -103,7 +103,7 @@ class Curriculum(Callback):
         self.stages = self.schedule.stages(module.network)
         self._stored_stages = [stage.name for stage in self.stages]
         seed = getattr(getattr(trainer, "datamodule", None), "seed", None)
-        self._seed = seed if isinstance(seed, numbers.Integral) else torch.initial_seed()
+        self._seed = int(seed) if isinstance(seed, numbers.Integral) else torch.initial_seed()
         if not trainer.global_step:
             self.progress = Progress()
         total = sum(stage.epochs for stage in self.stages)
@@ -251,7 +251,7 @@ class Curriculum(Callback):
 
 def is_cut_short(trainer: Trainer) -> bool:
     """Whether a time limit or a callback is ending this epoch early. It then does not count."""
-    done = trainer.fit_loop.epoch_loop.batch_progress.current.processed
+    done = trainer.fit_loop.epoch_loop.batch_progress.current.ready
     return trainer.should_stop and not trainer.is_last_batch and done < trainer.num_training_batches
 
 

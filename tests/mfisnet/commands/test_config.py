@@ -139,11 +139,13 @@ def test_a_network_in_the_users_own_folder(command, train, monkeypatch, module, 
 
 
 @pytest.mark.parametrize(
-    ("given", "expected"), [({}, "passive"), ({"OMP_WAIT_POLICY": "active"}, "active")]
+    ("given", "expected"), [({}, "passive 10000"), ({"OMP_WAIT_POLICY": "active"}, "active None")]
 )
-def test_waiting_threads_sleep_unless_the_user_says_otherwise(monkeypatch, given, expected):
-    monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
+def test_waiting_threads_soon_sleep_unless_the_user_says_otherwise(monkeypatch, given, expected):
+    for name in ("OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):
+        monkeypatch.delenv(name, raising=False)
     for name, value in given.items():
         monkeypatch.setenv(name, value)
-    code = "import sys, os, mfisnet; print('torch' in sys.modules, os.environ['OMP_WAIT_POLICY'])"
-    assert os.popen(f'"{sys.executable}" -c "{code}"').read().split() == ["False", expected]
+    settings = "*map(os.getenv, ('OMP_WAIT_POLICY', 'GOMP_SPINCOUNT'))"
+    code = f"import sys, os, mfisnet; print('torch' in sys.modules, {settings})"
+    assert os.popen(f'"{sys.executable}" -c "{code}"').read().strip() == f"False {expected}"

@@ -45,7 +45,7 @@ def test_augmentation_uses_the_sensors_own_symmetries(kind, sources, kept):
         return torch.from_numpy(coordinates.encode(simulate(image, 3 * np.pi, geometry)[None]))
 
     for flips in ((True, False), (False, True), (True, True)):
-        moved = AS_MEASURED.for_sensors(geometry, [], 16).reflect_image(q, *flips)
+        moved = AS_MEASURED.for_sensors(geometry, [1.5], 16).reflect_image(q, *flips)
         changed += not moved.equal(q)
         assert relative(coordinates.reflect_data(encoded(q), *flips), encoded(moved)) < 2e-3
     assert changed == kept

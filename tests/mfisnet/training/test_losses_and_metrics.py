@@ -127,6 +127,11 @@ def test_ssim_and_the_error_by_band():
     assert bands == pytest.approx(expected, abs=1e-5)
 
 
+def test_any_metric_of_torchmetrics_scores_each_sample():
+    found = scores_of("torchmetrics.MeanAbsoluteError", ESTIMATE, Q)["meanabsoluteerror"]
+    np.testing.assert_allclose(found, (ESTIMATE - Q).abs().mean((1, 2)), 1e-5)
+
+
 def test_complex_images_count_both_parts():
     found = scores_of("ssim+bands", Q + 0.5j * Q, Q + 1j * Q)
     np.testing.assert_allclose([found["rel_l2"], found["band_2_4"]], 0.5 / 2**0.5, 1e-5)
@@ -181,6 +186,7 @@ def test_parts_from_the_users_folder_are_used_stored_and_never_imported_by_a_che
         mean = np.mean([float(row[name]) for row in rows])
         assert metrics("own")["test"][f"{name}_mean"] == pytest.approx(mean, 1e-5)
     assert "val/worst" in next(Path("own").rglob("metrics.csv")).read_text()
+    train("more", *ONE_EPOCH, "start_from=own", "loss=data_consistency")
     assert "cannot continue" in train("ours", *words, "loss={l1:2}", fails=True).output
     assert "cannot continue" in command("mfisnet.train", "resume=own", "loss=mse+l1", fails=True)
     assert mfisnet.InverseScatteringModule.load_from_checkpoint("own").objective.factor == 2
