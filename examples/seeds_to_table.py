@@ -5,6 +5,8 @@ With the two classes in a file mine.py in your working folder, this is all that 
     python -m mfisnet.train -m model.block=fynet,mine.Plain loss=mse,mine.Charbonnier \\
         seed=0,1,2 hydra.sweep.dir=runs
     python -m mfisnet.report runs=runs
+
+To score such a run again, name the file: python -m mfisnet.evaluate checkpoint=runs/6 imports=mine
 """
 
 import argparse

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from omegaconf import DictConfig
 
-from data_gen import Geometry, InputError, Settings
+from data_gen import InputError, Settings
 from data_gen.dataset import (
     SENSOR_KEYS,
     SPLITS,
@@ -27,6 +27,7 @@ from ..data.datasets import Source
 from ..data.noise import Noise
 from ..data.terms import require_defined
 from ..networks.checkpoints import read_checkpoint
+from ..parts import import_object
 from ..reconstruction.options import Options
 from ..training.metrics import Scores
 from . import own_networks
@@ -43,6 +44,7 @@ class Command(Options):
     split: str = "test"
     metrics: Any = field(default_factory=list)
     other_sensors: bool = False
+    imports: Any = None
     freqs: dict[str, Any] = field(default_factory=dict)
     noise: Noise = field(default_factory=Noise)
     data: Source = field(default_factory=Source)
@@ -66,6 +68,12 @@ def read(config: DictConfig, typed: Set[str]) -> Evaluation:
     own_networks.register_all()
     command = cli.build(Command, follow_scan(config, typed), "")
     origin, fixed = {}, any(key.startswith(("freqs", "data.like")) for key in typed)
+    for module in command.imports if isinstance(command.imports, list) else [command.imports]:
+        if module is not None:
+            try:
+                import_object(f"{module}.__name__", "imports")
+            except InputError as error:
+                raise InputError(f"imports={module}: {error.__cause__}") from error
     command.check()
     if command.checkpoint is not None:
         content = read_checkpoint(command.checkpoint)
@@ -154,7 +162,8 @@ def _origin(content: dict[str, Any]) -> dict[str, Any]:
     """What a report needs to tell this training from others, and to pool its seeds."""
     network, config = content["network"], content.get("config", {})
     schedule, noise = config.get("schedule", {}), config.get("noise", {})
-    sensors: Geometry | None = network.get("geometry") and unpack_geometry(network["geometry"])
+    packed = network.get("geometries") or [network.get("geometry")]
+    labels = dict.fromkeys(geometry_label(unpack_geometry(one)) for one in packed if one)
     training = {
         "schedule": schedule.get("name", ""),
         "early_stopping": schedule.get("early_stopping", False),
@@ -163,7 +172,7 @@ def _origin(content: dict[str, Any]) -> dict[str, Any]:
         "clean_share": noise.get("clean_share", 0.0),
         "average_mirror": network["options"].get("average_mirror", False),
         "num_samples": content.get("num_samples", config.get("data", {}).get("train")),
-        "sensors": sensors and geometry_label(sensors),
+        "sensors": "+".join(labels) or None,
         "own_code": bool(content.get("defined_in")),
     }
     return {"training": training, "trained": config or {"model": network["options"]}}

@@ -38,11 +38,11 @@ class _Solves:
 
     def _at(self, medium: np.ndarray) -> Linearization:
         if (key := medium.tobytes()) not in self._known:
-            named = zip(("potential", "density"), self._coefficients(medium), strict=False)
-            self._known[key] = Linearization(**dict(named), **self._arguments)
+            potential, density = [*self._coefficients(medium), None][:2]
+            self._known[key] = Linearization(potential, density=density, **self._arguments)
         return self._known[key]
 
-    def _coefficients(self, stack: np.ndarray) -> list[np.ndarray]:
+    def _coefficients(self, stack: np.ndarray) -> list[Any]:
         """A real coefficient stays real beside a complex one."""
         pairs = zip(stack, self._is_complex, strict=True)
         return [image if is_complex else image.real for image, is_complex in pairs]

@@ -16,17 +16,16 @@ from typing import Any
 
 import yaml
 
-from data_gen import Settings
-from data_gen.dataset import SENSOR_KEYS
+from data_gen import Geometry, Settings
 from data_gen.runtime import cli
 
 from ..reconstruction.options import Options
 from .tables import text
 
 _NO_EFFECT = re.compile(
-    r"(seed|noise\.seed|resume|workers|backend|progress|logger|command|metrics|other_sensors"
-    r"|trainer\.(accelerator|strategy|max_time|enable_progress_bar|profiler|log_every_n_steps)"
-    r"|experiment|row|size|hydra)($|[./])"
+    r"(seed|noise\.seed|resume|workers|backend|progress|logger|command|metrics"
+    r"|other_sensors|imports|trainer\.(accelerator|strategy|max_time|enable_progress_bar|profiler)"
+    r"|trainer\.log_every_n_steps|experiment|row|size|hydra)($|[./])"
 )
 _OBSERVERS = re.compile(r"(Timer|Monitor|ModelCheckpoint|ProgressBar|Summary|mfisnet\.Curriculum)$")
 """Callbacks that leave the weights as they would have been."""
@@ -61,7 +60,7 @@ class RunSettings:
         values = _of_training(trained, metrics) if training else {}
         values |= _flat({"noise": _noise(metrics)})
         values |= {key: value for key, value in _flat(own).items() if value is not None}
-        values |= _of_scoring(metrics, overrides) | {"method": metrics["method"]}
+        values |= _of_scoring(metrics, own.get("data", {})) | {"method": metrics["method"]}
         if training:
             values["model"] = metrics["method"].removesuffix("+polish")
         if own is not trained:
@@ -124,12 +123,25 @@ def _noise(metrics: dict[str, Any]) -> dict[str, Any]:
     return {"kind": metrics.get("noise_kind", "gaussian"), "level": metrics["noise"]}
 
 
-def _of_scoring(metrics: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+def _of_scoring(metrics: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
     split = metrics["split"]
     values = {"split": split, "freqs": len(metrics["nu"]), "freqs.nu": metrics["nu"]}
     values |= {f"data.{key}": value for key, value in metrics["dataset"].items()}
-    values |= {key: overrides[key] for name in SENSOR_KEYS if (key := f"data.{name}") in overrides}
+    values |= _sensors(metrics["dataset"], data)
     return values | {f"data.{split}": metrics[split]["num_samples"]}
+
+
+def _sensors(dataset: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
+    """The numbers that can be swept, whether the config has them as keys or as a geometry."""
+    label = dataset.get("sensors", "{0}x{0}_".format(dataset["grid_size"]))
+    counts = re.fullmatch(r"(\d+)x(\d+)_\w*", label)
+    values: dict[str, Any] = {}
+    if counts:  # they have no one count if they differ by frequency
+        values = {"data.sources": int(counts[1]), "data.receivers": int(counts[2])}
+    for key, default in (("source_radius", None), ("receiver_radius", Geometry(1, 1).clearance)):
+        radius = data.get(key) or (data.get("geometry") or {}).get(key) or default
+        values[f"data.{key}"] = radius if isinstance(radius, int | float) else None
+    return values
 
 
 def _flat(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -113,6 +113,8 @@ def test_an_evaluation_as_in_training_is_no_new_row(command, runs):
         ("-m checkpoint=RUN noise.kind=gaussian,dropout noise.level=0,2", "up to 1"),
         ("checkpoint=RUN noise=[0.1,0.2]", "each of the 3 frequencies"),
         ("method=fbp metrics=sim", "metrics=sim"),
+        ("method=recursive prior=smoth", "prior=smoth"),
+        ("checkpoint=RUN imports=nothing", "imports=nothing"),
         ("method=fbp polish=true", "polish"),
         ("method=fbp data.grid_size=16", "grid"),
     ],
@@ -121,3 +123,18 @@ def test_refused_before_any_data(command, runs, words, message):
     words = words.replace("RUN", runs[0]).split()
     assert message in command("mfisnet.evaluate", *words, fails=True)
     assert not [path for path in Path().rglob("*") if path.is_file()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("own", ["data.sources=6", "data.by_frequency=[{nu:1,sources:4}]"])
+def test_own_sensors_are_followed_and_changed_one_key_at_a_time(command, train, no_pictures, own):
+    sensors = [own, "data.receivers=10", "data.source_radius=2", "data.root=d", "workers=1"]
+    train("all/run", "model=fused", "schedule.epochs=1", *sensors)
+    command("mfisnet.evaluate", "checkpoint=all/run", "hydra.run.dir=all/again")
+    (row,) = Summary(read_results(Path("all"))).rows
+    assert len({run.scores["rel_l2_mean"] for run in row.runs}) == 1
+    if own == "data.sources=6":
+        fewer = ["checkpoint=all/run", "data.receivers=8", "workers=1", "hydra.run.dir=all/fewer"]
+        assert "8 receivers against 10" in command("mfisnet.evaluate", *fewer, fails=True)
+        command("mfisnet.evaluate", *fewer, "other_sensors=true")
+        assert Summary(read_results(Path("all"))).columns == ["data.receivers"]

@@ -79,6 +79,10 @@ def test_a_search_outlives_a_trial_that_diverges(search):
     assert "scores infinity" in search(*rates, "hydra.sweeper.storage=sqlite:///search.db")
     found = yaml.safe_load(Path("sweep/optimization_results.yaml").read_text())
     assert found["best_params"]["optim.lr"] == 1e-3
+    assert Summary(read_results(Path("sweep"))).rows[0].searched == {
+        "optim.lr",
+        "optim.weight_decay",
+    }
 
 
 BLOCK = """
@@ -102,6 +106,10 @@ def test_a_sweep_knows_the_users_block_and_the_report_tells_it_apart(command, da
     tiny = ["size=miniature", "freqs=2", f"data.root={dataset}", "hydra.sweep.dir=sweep"]
     try:
         command("mfisnet.train", "-m", "model.block=fynet,mine", *tiny)
+        shutil.rmtree("conf")
+        del base._REGISTRY["mine"], sys.modules["blocks"]
+        assert "import blocks" in command("mfisnet.evaluate", "checkpoint=sweep/1", fails=True)
+        command("mfisnet.evaluate", "checkpoint=sweep/1", "imports=blocks", "hydra.run.dir=sweep/e")
     finally:
         sys.modules.pop("blocks", None)
     rows = Summary(read_results(Path("sweep"))).rows
