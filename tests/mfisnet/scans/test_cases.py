@@ -6,6 +6,7 @@ import pytest
 from data_gen import InputError
 from helpers import relative
 from mfisnet import reconstruct_potential
+from mfisnet.forward.grids import resampled
 
 RINGS = {"side": 0.1, "wave_speed": 1500, "source_radius": 0.2, "receiver_radius": 0.16}
 
@@ -64,4 +65,5 @@ def test_each_instrument_gives_the_right_image(reference, monkeypatch, name, opt
     monkeypatch.chdir(reference / "cases" / "instruments")
     result = reconstruct_potential(name, details=True, **options)
     assert not result.warnings
-    assert relative(result.q, np.load("truth.npz")[name.partition(".")[0]]) < error
+    truth = np.load("truth.npz")[name.partition(".")[0]]
+    assert relative(resampled(result.q, len(truth)), truth) < error

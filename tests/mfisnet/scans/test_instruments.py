@@ -8,11 +8,13 @@ import pytest
 import scipy.constants
 import scipy.io
 from exact_scans import HERTZ, SET_UP, SOURCES, K, gaussian, incident, ring, scattered
+from omegaconf import OmegaConf
 from scipy.special import hankel1
 
 from data_gen import InputError
 from helpers import mie, relative
 from mfisnet import read_scan
+from mfisnet.commands.own_data import follow_scan
 from mfisnet.scans.formats.arrays import streams
 
 ELEMENTS = ring(16, 0.08)
@@ -355,3 +357,15 @@ def test_a_stated_noise_is_calibrated_with_the_data():
     arrays = RING | {"total": 4 * (DATA + EMPTY), "incident": 4 * EMPTY}
     scan = read_scan(arrays, sigma=[1, 2, 8], band=[2e4, 5e4])
     assert scan.sigma[0, :, 0, 1] == pytest.approx([0.5, 2])
+
+
+def test_training_data_follows_a_scans_wave_and_exact_frequencies():
+    np.savez("a.npz", data=DATA, k=[3, 6, 9], wave="te")
+    data = {"like": "a.npz", "geometry": None, "wave": "scalar", "grid_size": 32}
+    config = OmegaConf.create({"data": data | {"reading": {"readout": "far_field"}}})
+    followed = follow_scan(config, {"data.grid_size"})
+    assert followed.data.wave == "te"
+    assert 2 * np.pi * np.array(followed.freqs.nu) == pytest.approx([3, 6, 9], rel=1e-12)
+    config.data.reading.readout = "amplitude"
+    with pytest.raises(InputError, match="networks need the complex field"):
+        follow_scan(config, set())
