@@ -14,6 +14,7 @@ import numpy as np
 
 from data_gen import InputError
 
+from ..findings import Finding
 from . import sensors
 from .formats.names import quantity_of
 from .formats.raw import AXES, RawScan
@@ -55,9 +56,9 @@ def find_axes(scan: RawScan, options: Reading, frequencies: int | None) -> tuple
     if axes is None:
         axes = choose_axes(shape, counts, options.receiver_first)
         if axes[-3:] != AXES[1:][-len(axes) :]:
-            _refuse_if_turned(scan, axes, counts, options)
             text = f"The data of shape {shape} is read as {listing(axes, scan)}."
             scan.assume("axes", text)
+            _warn_if_turned(scan, axes, counts, options)
     elif options.receiver_first:
         axes = tuple({"source": "receiver", "receiver": "source"}.get(a, a) for a in axes)
     if scan.numbered:  # a table has no row for a sensor that measured nothing
@@ -68,7 +69,7 @@ def find_axes(scan: RawScan, options: Reading, frequencies: int | None) -> tuple
     return axes
 
 
-def _refuse_if_turned(
+def _warn_if_turned(
     scan: RawScan, axes: tuple[str, ...], counts: Mapping[str, int], options: Reading
 ) -> None:
     """With plane waves and far receivers, swapping the two turns the image by 180° and fits as
@@ -81,10 +82,11 @@ def _refuse_if_turned(
         return
     other = tuple({"source": "receiver", "receiver": "source"}.get(a, a) for a in axes)
     if fits(other, shape, counts):
-        raise InputError(
-            f"The data has shape {shape}, which can be read in two ways, whose images are turned "
-            f"by 180° from each other. Say which: {listing(axes, scan)} or {listing(other, scan)}."
+        text = (
+            f"The image may be turned by 180°: data of shape {shape} can be read in two ways, "
+            f"which fit equally well. Say which: {listing(axes, scan)} or {listing(other, scan)}."
         )
+        scan.findings.append(Finding("ambiguous_axes", "warning", text))
 
 
 def listing(axes: Sequence[str], scan: RawScan | None = None) -> str:

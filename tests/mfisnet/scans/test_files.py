@@ -347,10 +347,13 @@ def test_positions_that_cannot_be_used_do_not_become_plane_waves(places, cause):
 
 def test_plane_waves_in_an_unusual_order_are_ambiguous():
     stored = {"data": DATA.T, "nu": [1, 2, 3]}
-    with pytest.raises(InputError, match=r"180°.*axes=\[receiver,source,frequency\]"):
-        read_scan(stored)
+    doubt = [finding for finding in read_scan(stored).findings if finding.level == "warning"]
+    assert [finding.code for finding in doubt] == ["ambiguous_axes"]
+    assert "axes=[receiver,source,frequency]" in doubt[0].text
     for answer in ({"receiver_first": True}, {"source_angles": np.angle(ring(10, 1))}):
-        assert np.array_equal(read_scan(stored, **answer).values[0], DATA)
+        scan = read_scan(stored, **answer)
+        assert np.array_equal(scan.values[0], DATA)
+        assert "ambiguous_axes" not in [finding.code for finding in scan.findings]
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.s8p", "a.npy", "a.h5", "a.mat"])
