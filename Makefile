@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VENV := .venv/pyvenv.cfg
 SOLVER := .venv/.solver
 READY := .venv/.installed
 LOWEST := .venv-lowest
@@ -8,15 +9,17 @@ LOWEST := .venv-lowest
 
 install: $(READY)
 
-$(SOLVER): pyproject.toml constraints.txt
+$(VENV):
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('mfisnet needs Python 3.11 or later: make PYTHON=python3.12')"
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+$(SOLVER): $(VENV) pyproject.toml constraints.txt
 	$(BIN)/python tools/install.py solver
 	touch $@
 
-$(READY): $(SOLVER)
+$(READY): $(VENV) pyproject.toml constraints.txt
 	$(BIN)/python tools/install.py all
-	touch $@
+	touch $(SOLVER) $@
 
 demo: $(READY)
 	$(BIN)/python -m mfisnet.train size=demo freqs=4 $(ARGS)

@@ -4,7 +4,8 @@
     install.py all       everything, with the development tools
     install.py lowest    everything, at the lowest versions that pyproject.toml allows
 
-TORCH=cpu, or TORCH=default for PyPI's build, overrides the choice of torch.
+TORCH=cpu, or TORCH=default for PyPI's build, overrides the choice of torch's build.
+Its version is the pinned one, or the nearest that exists for this platform.
 """
 
 from __future__ import annotations
@@ -15,25 +16,66 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-PINNED = ["--constraint", str(ROOT / "constraints.txt")]
+CONSTRAINTS = ROOT / "constraints.txt"
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
-NEED_TORCH = ("torch", "torchmetrics", "lightning", "wandb", "scikit-rf")
+PATIENCE = ["--retries=1", "--timeout=10"]
+NEED_TORCH = ("torch", "torchmetrics", "lightning", "wandb", "scikit-rf", "openpyxl")
 """With the rest of what only ``mfisnet`` imports."""
 
 
-def pip(*words: str, quiet: bool = False) -> bool:
+def pip(*words: str, quiet: bool = False) -> subprocess.CompletedProcess[str]:
     command = [sys.executable, "-m", "pip", "--disable-pip-version-check", *words]
-    return subprocess.run(command, capture_output=quiet, check=False).returncode == 0
+    return subprocess.run(command, capture_output=quiet, text=True, check=False)
 
 
 def install(what: str, *words: str) -> None:
     print(f"\n== Installing {what} ==", flush=True)
-    if not pip("install", *words):
+    if pip("install", *words).returncode:
         sys.exit(f"pip could not install {what}; its message is above.")
+
+
+def numbers(version: str) -> tuple[int, ...]:
+    return tuple(map(int, version.split(".")))
+
+
+def choose_torch(wanted: str) -> str:
+    """The version ``wanted`` if pip has it for this platform, else the nearest that we support."""
+    answer = pip("index", "versions", *PATIENCE, "torch", quiet=True)
+    listed = re.findall(r"Available versions: (.*)", answer.stdout)
+    if not listed and ("No matching" not in answer.stderr or "Retrying" in answer.stderr):
+        return wanted  # the index did not answer, which installing will explain
+    found = sorted(set(re.findall(r"\b(\d+\.\d+\.\d+)(?=[+,]|$)", "".join(listed))), key=numbers)
+    requirement = next(line for line in project()["dependencies"] if name_of(line) == "torch")
+    low, high = map(numbers, re.findall(r"[0-9.]+", requirement))
+    if not (usable := [version for version in found if low <= numbers(version) < high]):
+        sys.exit(no_torch(requirement, found))
+    older = [version for version in usable if numbers(version) <= numbers(wanted)]
+    if (chosen := older[-1] if older else usable[0]) != wanted:
+        print(
+            f"There is no torch {wanted} for {this_platform()}. Using {chosen}, which is untested."
+        )
+    return chosen
+
+
+def this_platform() -> str:
+    system = f"macOS {platform.mac_ver()[0]}" if platform.mac_ver()[0] else platform.system()
+    return f"Python {platform.python_version()} on {system} ({platform.machine()})"
+
+
+def no_torch(requirement: str, found: list[str]) -> str:
+    cure = "Try an earlier Python: rm -rf .venv && make install PYTHON=python3.13"
+    if platform.system() == "Darwin" and platform.machine() == "x86_64":
+        cure = "torch ended at 2.2 on Intel Macs. On Apple silicon, use a Python built for arm64."
+    newest = f"the newest is {found[-1]}" if found else "it has none at all"
+    return (
+        f"mfisnet needs {requirement}, and pip finds no such torch for {this_platform()}: {newest}."
+        f"\n{cure}\nThe solver and the datasets need no torch: make dataset TORCH=none"
+    )
 
 
 def has_gpu() -> bool:
@@ -52,10 +94,9 @@ def install_torch(requirement: str) -> None:
         return install("torch with CUDA, about 3 GB (TORCH=cpu declines)", requirement)
     print("\nNo GPU is in use: looking for torch's CPU build, about 200 MB.", flush=True)
     local = f"{requirement}+cpu"
-    patience = ["--retries=1", "--timeout=10"]
     for source in ([], ["--index-url", CPU_INDEX]):  # pip's own sources may have it
-        listed = ["--dry-run", "--no-deps", *patience, *source, local]
-        if pip("install", *listed, quiet=True):
+        listed = ["--dry-run", "--no-deps", *PATIENCE, *source, local]
+        if not pip("install", *listed, quiet=True).returncode:
             # Its dependencies come later, and from pip's own sources.
             return install("torch's CPU build", "--no-deps", *source, local)
     return install(
@@ -82,12 +123,15 @@ def lowest_versions() -> list[str]:
 def main(kind: str) -> None:
     if kind == "solver":
         light = [line for line in project()["dependencies"] if name_of(line) not in NEED_TORCH]
-        return install("the solver's libraries", *PINNED, *light)
-    pins = lowest_versions() if kind == "lowest" else (ROOT / "constraints.txt").read_text().split()
-    torch = next(pin for pin in pins if name_of(pin) == "torch")
-    install_torch(torch)
-    versions = pins if kind == "lowest" else PINNED
-    return install("mfisnet and its development tools", *versions, "--editable", f"{ROOT}[dev]")
+        return install("the solver's libraries", "--constraint", str(CONSTRAINTS), *light)
+    lines = lowest_versions() if kind == "lowest" else CONSTRAINTS.read_text().splitlines()
+    pins = {name_of(line): line for line in lines if "==" in line}
+    pins["torch"] = f"torch=={choose_torch(pins['torch'].partition('==')[2])}"
+    install_torch(pins["torch"])
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "constraints.txt").write_text("\n".join(pins.values()))
+        words = ["--constraint", str(path), "--editable", f"{ROOT}[dev]"]
+        return install("mfisnet and its development tools", *words)
 
 
 if __name__ == "__main__":
