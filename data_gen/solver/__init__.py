@@ -11,8 +11,9 @@ from .geometry import Geometry
 from .grids import angle_axis, cas, lowpass, pixel_axis, pixel_radii
 from .interior import GreenOperator, interior_fields
 from .lippmann_schwinger import solve_lippmann_schwinger
+from .medium import support_radius
 from .placement import Placement, place_work
-from .plan import DEFAULT_ACCURACY, check_contrast, support_radius
+from .plan import DEFAULT_ACCURACY, check_contrast
 
 __all__ = [
     "DEFAULT_ACCURACY",

@@ -57,6 +57,10 @@ class Backend:
         full = self.xp.linalg.qr(columns, mode="complete")[0]
         return full[:, :, columns.shape[2] :].conj().swapaxes(1, 2)
 
+    def solve(self, matrices: Array, right: Array) -> Array:
+        """For (batch, n, n) and (batch, n, column). CuPy's own ``solve`` loops over large ones."""
+        return self.xp.linalg.inv(matrices) @ right
+
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
         """tallᵀ diag(weights) tall, for (point, column) and (point,). Nothing is conjugated."""
         return tall.T @ (tall * weights[:, None])
@@ -100,9 +104,14 @@ class _Host(Backend):
         for index, matrix in enumerate(columns):  # P·matrix = [L₁; L₂] U gives [−L₂L₁⁻¹, I] P
             factors, pivots, _ = getrf(matrix)
             blas.solve_triangular(factors[:count], factors[count:], "LNU")
-            unpivoted = np.hstack([-factors[count:], np.eye(size - count)])
+            unpivoted = np.hstack([-factors[count:], np.eye(size - count, dtype=rows.dtype)])
             rows[index] = laswp(unpivoted.T, pivots, inc=-1).T
         return rows
+
+    def solve(self, matrices: Array, right: Array) -> Array:
+        gesv = scipy.linalg.get_lapack_funcs("gesv", (matrices, right))  # NumPy's is always double
+        solved = [gesv(*pair)[2:] for pair in zip(matrices, right, strict=True)]
+        return np.stack([np.nan * x if singular else x for x, singular in solved])
 
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
         size = tall.shape[1]

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from ..runtime.errors import InputError
 from ..runtime.memory import require_memory
 from .geometry import Geometry
-from .plan import check_contrast, support_radius
+from .medium import support_radius
+from .plan import check_contrast
 
 _UNDERFLOW = 600
 """Nepers of attenuation that double precision still holds, with room for the other factors."""

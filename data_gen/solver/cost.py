@@ -18,7 +18,9 @@ from .checks import check_accuracy, check_cap, check_grid, check_wavenumber
 from .density import FIELDS
 from .derivative import derivative_radius, field_bytes, field_precision
 from .geometry import Geometry
-from .plan import DEFAULT_ACCURACY, POTENTIAL_WEIGHT, Medium, Plan, make_plan, precision_for
+from .medium import POTENTIAL_WEIGHT, Medium
+from .patches import SKETCH, layout
+from .plan import DEFAULT_ACCURACY, Plan, make_plan, precision_for
 from .products import Form, form_for
 from .quadrature import change_bandwidth, on_march, quadrature_rule
 from .radial import kept_rings
@@ -119,13 +121,22 @@ def estimate_cost(
     solve = wide * (march + parts * _sampling(plan, plan.bandwidth, samples)) + match
     solve += 2 * measuring + _CALL * (6 * rings.sum() + 80 * len(rings) + 300)
 
-    form, unmixing = form_for(plan, sources), wide * products * kept * _FACTORING * sizes @ sizes
+    form = form_for(plan, sources, precision == "float32")
+    unmixing = wide * products * kept * _FACTORING * sizes @ sizes
     fields = unmixing + 16 * kept**2 * (sources + receivers) + _CALL * 50 * len(rings)
     if form is Form.BY_RING:
         entries = max(wide, narrow) * parts * (chosen @ sizes**2 + kept * sizes.sum())
         product = entries * (4 * sources + _ELEMENT) + narrow * _TRANSFORM * sources * points
         product += _CALL * 20 * len(rings)
         fields += product + 3 * _ELEMENT * entries
+    elif form is Form.PATCHES:
+        sectors, rank = layout(kept)
+        each, chosen_in_all = min(products * rank, 4 * parts * sources), sum(sectors) * rank
+        product = points * rank * (each + _ELEMENT * parts)
+        product += 4 * parts * sources * chosen_in_all * (rank + kept)
+        fields += wide * products * kept * 2 * chosen @ sizes**2
+        fields += parts * _TRANSFORM / 2 * kept * points
+        fields += products * (SKETCH + 2 * _FACTORING) * chosen_in_all * kept**2
     else:
         tall = narrow * points * kept
         each = products * kept if form is Form.SYMMETRIC else 4 * parts * sources

@@ -26,14 +26,12 @@ import numpy as np
 from .backend import Array, Backend
 from .grids import modes
 from .plan import Plan, Segment
-from .radial import RadialSolver
+from .radial import RadialSolver, rings_at_once
 from .tables import SegmentTables, gauge, ring_weights
 
 FIELDS = 4
 """The derivative pairs u, Du, Xu and √W p, each with itself."""
 _GAUSS = (0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12))
-_BLOCK = 2**15
-"""Elements of the matrices that are assembled at once: few calls, and still in the cache."""
 
 
 class _Operators(NamedTuple):
@@ -99,7 +97,7 @@ class DensitySolver(RadialSolver):
         kept: dict[int, Array],
     ) -> None:
         xp, (batch, _, size) = self.backend.xp, u.shape
-        change, count = xp.empty(u.shape, u.dtype), max(1, _BLOCK // (batch * size**2))
+        change, count = xp.empty(u.shape, u.dtype), rings_at_once(2 * batch, size)
         operators = self._operators[segment.start]
         for start in range(0, segment.stop - segment.start, count):
             block = slice(start, start + count)

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ..runtime.errors import InputError
 from ..runtime.memory import require_memory
 from ..runtime.workers import one_thread
+from .backend import NUMPY, Array
 from .checks import (
     attenuation,
     check_accuracy,
@@ -30,16 +31,18 @@ from .checks import (
 from .density import FIELDS, DensityChange, DensitySolver
 from .forward import sensors_for, solver_for
 from .geometry import Geometry
+from .patches import compressed, divided, layout
 from .placement import backend_for, march_gain
 from .plan import DEFAULT_ACCURACY, Plan, plan_for
 from .products import (
     ByRing,
-    BySource,
     Form,
+    Piece,
     Products,
-    Symmetric,
     dense_fields,
+    dense_products,
     form_for,
+    is_large,
     origin_piece,
     pieces_of,
 )
@@ -103,9 +106,10 @@ class Linearization:
         plan = plan_for(medium, k, accuracy, geometry.clearance, reach, bool(exact), contrast_cap)
         self._exact, self._mask, self._threads = exact, geometry.mask, threads
         self._precision = field_precision(exact, k, geometry)
-        memory = field_bytes(plan, exact, self._precision, geometry.shape[0])
-        require_memory(memory, "The derivative", "Lower the frequency or the radius.")
-        self._backend = backend_for(backend, march_gain(plan.modes), memory)
+        sizes = functools.partial(field_bytes, plan, exact, self._precision, geometry.shape[0])
+        self._backend = backend_for(backend, march_gain(plan.modes), sizes(False))
+        needed = sizes(self._backend is NUMPY)
+        require_memory(needed, "The derivative", "Lower the frequency or the radius.")
         self._medium = self._backend.xp.asarray(medium)
         self._history = History(quadrature_rule(plan, exact)[0])
         with one_thread():
@@ -172,7 +176,7 @@ class Linearization:
         complex_type = np.result_type(self._precision, np.complex64)
         excitation = backend.to_host(history.excitation).T
         left = 0.5j * np.pi * plan.wavenumber**2 * excitation @ self._sources.T
-        left, form = backend.xp.asarray(left.astype(complex_type)), form_for(plan, left.shape[1])
+        left = backend.xp.asarray(left.astype(complex_type, order="C"))
         stride, angles = quadrature_rule(plan, exact)
         pieces = pieces_of(history, plan, backend, angles)
         if not on_march(plan, exact):
@@ -180,13 +184,22 @@ class Linearization:
             index = np.sqrt(1 + 0j + backend.to_host(self._medium[middle, middle]).mean())
             phase = plan.wavenumber * index * plan.step * stride
             pieces.insert(0, origin_piece(pieces, phase, backend))
-        if form is Form.BY_RING:
-            products: Products = ByRing(pieces, left, backend)
-        else:
-            fields = dense_fields(pieces, self._precision, backend)
-            products = (BySource if form is Form.BY_SOURCE else Symmetric)(fields, left, backend)
         del self._history
-        return _Factors(self._change(), products, chain(excitation, self._receivers, complex_type))
+        right = chain(excitation, self._receivers, complex_type)
+        return _Factors(self._change(), self._products(pieces, left), right)
+
+    def _products(self, pieces: list[Piece], left: Array) -> Products:
+        backend, plan = self._backend, self._solver.plan
+        threads = self._threads if backend is NUMPY and is_large(plan) else 1
+        form = form_for(plan, left.shape[1], backend is NUMPY and self._precision == "float32")
+        if form is Form.PATCHES:
+            return compressed(pieces, left, threads)
+        if form is Form.BY_RING:
+            return ByRing(pieces, left, backend, threads)
+        fields = dense_fields(pieces, self._precision, backend)
+        return (
+            divided(fields, left, threads) if threads > 1 else dense_products(fields, left, backend)
+        )
 
 
 def derivative_radius(radius: float | None, geometry: Geometry, size: int) -> float:
@@ -202,19 +215,20 @@ def field_precision(exact: bool, k: complex, geometry: Geometry) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def field_bytes(plan: Plan, exact: bool, precision: str, sources: int) -> int:
+def field_bytes(plan: Plan, exact: bool, precision: str, sources: int, on_host: bool = True) -> int:
     """The fields on the quadrature, and the march's rings from which they are made."""
     stride, angles = quadrature_rule(plan, exact)
-    real, kept, form = (
-        np.dtype(precision).itemsize,
-        2 * plan.kept_order + 1,
-        form_for(plan, sources),
-    )
+    real, kept = np.dtype(precision).itemsize, 2 * plan.kept_order + 1
+    form = form_for(plan, sources, on_host and precision == "float32")
     sizes = np.array([2.0 * s.order + 1 for s in plan.segments])
     rings = np.array([len(kept_rings(s, stride)) for s in plan.segments])
     rings *= FIELDS if plan.has_density else 1
     points = rings @ angles
     pieces = plan.dtype.itemsize * (rings @ sizes**2 + kept * sizes.sum())
+    if form is Form.PATCHES:  # the outermost band is made whole before it is compressed
+        sectors, rank = layout(kept)
+        band, width = sectors[-1] / sum(sectors), real * (2 if plan.lossy else 1)
+        return int(pieces * (1 - band) + width * points * (kept * band + rank / 2))
     lit = 0 if form is Form.SYMMETRIC else 2 * real * sources * points
     if form is Form.BY_RING:
         return int(pieces + lit)

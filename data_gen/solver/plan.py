@@ -9,39 +9,22 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 import scipy.special
 
 from ..runtime.errors import InputError
-from .grids import pixel_radii
+from .medium import DEFAULT_ACCURACY as DEFAULT_ACCURACY
+from .medium import LARGE, NEGLIGIBLE, RADIUS_STEP, Medium, bounds_of
 from .sampling import highest_frequency
 
-DEFAULT_ACCURACY = 3e-3
-"""A third of the 1e-2 at which the paper stops its own solver."""
 ORDER = 4
 """The march's error falls with this power of the step."""
 BANDWIDTH_POWER, MARGIN_POWER, SLOW_POWER = 2, 1.5, 0.5
 """Powers of ``refine``. What the filter omits falls only as its bandwidth squared, and the coupling
 of evanescent orders a little faster. The origin's margin and the angles converge fastest."""
-
-NEGLIGIBLE = 1 / 30
-"""The share of the accuracy that one omission may cost: faint pixels, or orders that no sensor
-hears. Many such terms add up."""
-
-# Building a plan's tables costs several solves, so similar potentials are rounded up to one plan.
-RADIUS_STEP = 1 / 64
-"""A step in radius changes the work by about a tenth."""
-CONTRAST_STEP = 0.5
-"""A step in contrast changes the work by about a third."""
-CONTRAST_SLACK = 0.1
-"""An overshoot this small, such as filtering leaves on q = 2, does not take the next step."""
-WEAK_CONTRAST = 0.25
-"""The plan for all weaker potentials: its waves are only 12 % shorter than in free space."""
-LARGE, WEAKER_CONTRASTS = 20 * math.tau, (1 / 16, 1 / 8)
-"""From this wavenumber on a solve costs more than its tables, and plans fit more closely."""
 
 BANDWIDTH_PER_CYCLE = 9
 """Detail of q far below the wavelength acts only at second order, and is filtered away. The
@@ -68,14 +51,6 @@ RINGING = 3
 RINGING_NEPERS = 1.5
 """In a background that absorbs, ringing has ended within this many fading lengths. Further rings
 would only amplify rounding errors."""
-FRINGE, FRINGE_PIXELS = 0.1, 5
-"""Pixels below this share of q's root mean square neither ring nor slow a wave. So many of them
-may lie in the six or more that the ringing gets, which spares the largest rings."""
-FRINGE_CLEARANCE = 1
-"""That takes sensors at this many sides: nearer ones, like absorption, amplify the fringe."""
-FRINGE_CYCLES, FRINGE_RESOLUTION = 12, 6
-"""It also takes this many wavelengths inside q, of this many pixels each. On a coarser grid the
-waves feel all of the ringing, and a smaller march has little to gain."""
 LEAST_RINGS = 4
 """Fewer would leave nothing but the origin's end correction."""
 
@@ -93,6 +68,8 @@ GROWTH = {"float32": 13, "float64": 18}
 recovers most of the e¹⁶ of single precision; double keeps half of its e³⁶ for high accuracies."""
 LAST_GROWTH = 1.12
 """The last segment may exceed that a little, rather than leave a ring or two to a further one."""
+LEAST_RISE = 0.7
+"""The least share of its squared rate at which the highest order is taken to grow."""
 GROWTH_PER_RING = 2.3
 """The recurrence grows at most tenfold a ring in a conductor, however thin its skin."""
 SILENT_ORDER, OVERFLOW = 300, 650
@@ -102,8 +79,6 @@ MOST_DENSITY = 1e4
 """Rings a side for the skin of a very negative q. More would take gigabytes and many minutes."""
 HEADROOM = 2
 """A refusal suggests a contrast this far below the limit, because plans round the contrast up."""
-LEAST_DECAY = 1
-"""Nepers across the object's radius. Less does not change the growth, so it needs no own plan."""
 
 POINTS_PER_CYCLE, SPARE_POINTS = 3.4, 10
 """Points a side of the derivative's cheap quadrature, for each cycle of the wave inside, and for
@@ -121,16 +96,11 @@ rounding error is then still below 1e-3."""
 FINEST_SINGLE = 1e-3
 """The best accuracy that single precision is trusted with."""
 
-DENSITY_STEP, LEAST_SHARE = 0.4, 1 / 16
-"""Plans round |ln ρ| up in these steps, and the density's share up to this, or a power of two."""
 DENSITY_ERROR = 0.03
 """The wave that a smooth density scatters errs by half this times |ln ρ| (κh)² + (κh)⁴, where κ is
 the wavenumber inside. That was fitted to Gaussians of widths 0.03 to 0.09, at ν = 0.5 to 16."""
 STATIC_ERROR = 10
 """Even long waves err by this times (h ln ρ)² on those Gaussians. It levels off at |ln ρ| = 1."""
-POTENTIAL_WEIGHT = 8
-"""A potential scatters at least this much more than a smooth ln ρ of its size, wherever κh is large
-enough to matter: the density acts only through its curvature."""
 DENSITY_ORDERS = 24
 """The fewest orders at the object's rim. Unlike q, a density shapes even a static field."""
 SINGLE_LOG_DENSITY = 2.5
@@ -141,7 +111,10 @@ _METAL = "A metal is an imaginary q, with contrast_cap=3."
 
 @dataclass(frozen=True)
 class Segment:
-    """Rings ``start`` to ``stop - 1``, marched in one basis of orders -order … order."""
+    """Rings ``start`` to ``stop - 1``, marched in one basis of orders -order … order.
+
+    Orders rise outward, except that a last segment beyond the object may keep only those heard.
+    """
 
     start: int
     stop: int
@@ -154,7 +127,7 @@ class Plan:
     """A discretisation. Lengths are in sides of the square; ring j has radius (j + 1) step.
 
     ``precision`` names a real type. The march is complex if ``lossy``, and carries a density
-    if ``has_density``.
+    if ``has_density``. A ``fitted`` plan is a large one for a known object, with no derivative.
     """
 
     grid_size: int
@@ -167,6 +140,7 @@ class Plan:
     precision: str
     lossy: bool
     has_density: bool = False
+    fitted: bool = False
 
     @property
     def radius(self) -> float:
@@ -175,60 +149,11 @@ class Plan:
     @property
     def modes(self) -> int:
         """The size of the largest matrix."""
-        return 2 * self.segments[-1].order + 1
+        return 2 * max(segment.order for segment in self.segments) + 1
 
     @property
     def dtype(self) -> np.dtype:
         return np.result_type(self.precision, np.complex64 if self.lossy else np.float32)
-
-
-@dataclass(frozen=True)
-class Medium:
-    """All that a plan depends on in q.
-
-    Attributes:
-        radius: of the support, in sides.
-        peak: the largest q. If q is complex, the real q whose waves are as short.
-        contrast: the largest |q|.
-        decay: the fastest that a wave dies, in nepers a side.
-        lossy: whether q or the wavenumber is complex.
-        log_density: the largest |ln ρ|, or 0 for a march without a density.
-        density_share: about how much of the scattered wave is due to the density.
-    """
-
-    radius: float
-    peak: float
-    contrast: float
-    decay: float = 0.0
-    lossy: bool = False
-    log_density: float = 0.0
-    density_share: float = 0.0
-
-    @classmethod
-    def of(cls, q: np.ndarray, wavenumber: complex, radius: float, cap: float | None) -> Medium:
-        """Rounded up. Above a ``cap`` on |q|, only the decay is planned for."""
-        if np.iscomplexobj(q):
-            modulus, real = np.abs(1 + q), 1 + q.real  # √(1 + q) without its cost
-            peak, loss = float((modulus + real).max()) / 2 - 1, float((modulus - real).max()) / 2
-            contrast = float(np.abs(q).max())
-        else:
-            peak, lowest = float(q.max()), float(q.min())
-            contrast, loss = max(peak, -lowest), max(-1 - lowest, 0)
-        index = complex(math.sqrt(max(1 + peak, 0)), math.sqrt(max(loss, 0)))
-        decay = (wavenumber * index).imag
-        return cls(
-            math.ceil(radius / RADIUS_STEP) * RADIUS_STEP,
-            _round_up(min(peak, cap or math.inf), wavenumber),
-            _round_up(min(contrast, cap or math.inf), wavenumber),
-            2.0 ** math.ceil(math.log2(decay)) if decay * radius > LEAST_DECAY else 0.0,
-            np.iscomplexobj(q) or isinstance(wavenumber, complex),
-        )
-
-    def with_density(self, peak: float, share: float) -> Medium:
-        """Rounded up. ``peak`` is the largest |ln ρ|."""
-        share = 2.0 ** math.ceil(math.log2(max(share, LEAST_SHARE)))
-        peak = (peak // DENSITY_STEP + 1) * DENSITY_STEP
-        return replace(self, log_density=peak, density_share=share)
 
 
 def plan_for(
@@ -246,25 +171,9 @@ def plan_for(
     nearest sensor's radius, and ``radius`` overrides that of the support. ``exact`` is that of
     :class:`Linearization`, if the plan is for one.
     """
-    potential, logarithm = (medium, None) if medium.ndim == 2 else (medium[0], np.log(medium[1]))
-    size, cap = len(potential), contrast_cap or math.inf
-    typical = float(np.linalg.norm(potential)) / size
-    if radius is None:
-        magnitude = np.abs(potential)
-        if logarithm is not None:
-            magnitude = np.maximum(magnitude, np.abs(logarithm))
-        largest = float(magnitude.max())
-        radius = support_radius(magnitude > min(largest, cap) * accuracy * NEGLIGIBLE)
-        cycles = abs(wavenumber) * math.sqrt(1 + largest) / math.tau
-        far = clearance >= FRINGE_CLEARANCE and not wavenumber.imag
-        if far and FRINGE_CYCLES <= cycles <= size / FRINGE_RESOLUTION:
-            faint = FRINGE * min(typical, cap) * min(1, accuracy / DEFAULT_ACCURACY)
-            radius = max(support_radius(magnitude > faint), radius - FRINGE_PIXELS / size)
-    bounds = Medium.of(potential, wavenumber, radius, contrast_cap)
-    if logarithm is not None:
-        variation = float(np.linalg.norm(logarithm)) / size
-        share = variation / (variation + POTENTIAL_WEIGHT * typical) if variation else 0
-        bounds = bounds.with_density(float(np.abs(logarithm).max()), share)
+    bounds = bounds_of(medium, wavenumber, accuracy, clearance, radius, exact is None, contrast_cap)
+    size = medium.shape[-1]
+    typical = float(np.linalg.norm(medium if medium.ndim == 2 else medium[0])) / size
     double = exact or bounds.log_density > SINGLE_LOG_DENSITY
     precision = "float64" if double else precision_for(abs(wavenumber) * typical, accuracy)
     return make_plan(size, wavenumber, bounds, accuracy, clearance, precision, exact is False)
@@ -274,21 +183,6 @@ def precision_for(strength: float, accuracy: float) -> str:
     """``strength`` is k times the root mean square of q over the square."""
     strong = strength > STRONG * min(1, DEFAULT_ACCURACY / accuracy) ** 2
     return "float32" if strong and accuracy >= FINEST_SINGLE else "float64"
-
-
-def support_radius(support: np.ndarray) -> float:
-    """The radius of the outermost true pixel of (y, x)."""
-    return float((_radii(len(support)) * support).max())
-
-
-_radii = functools.lru_cache(maxsize=4)(pixel_radii)
-
-
-def _round_up(contrast: float, wavenumber: complex) -> float:
-    if abs(wavenumber) >= LARGE and contrast <= WEAK_CONTRAST:
-        return next(level for level in (*WEAKER_CONTRASTS, WEAK_CONTRAST) if contrast <= level)
-    steps = math.ceil((contrast - CONTRAST_SLACK) / CONTRAST_STEP)
-    return max(WEAK_CONTRAST, steps * CONTRAST_STEP)
 
 
 @functools.lru_cache(maxsize=256)
@@ -304,6 +198,7 @@ def make_plan(
     """Plan for all potentials that ``medium`` bounds. ``skipping`` suits the cheap quadrature."""
     k, radius, contrast = abs(wavenumber), medium.radius, medium.contrast
     check_contrast(medium.peak, k, radius, contrast)
+    fitted = medium.turning < math.inf
     refine = (DEFAULT_ACCURACY / accuracy) ** (1 / ORDER)
     interior = k * math.sqrt(1 + medium.peak)
     cycles = interior / math.tau
@@ -344,6 +239,7 @@ def make_plan(
 
     def order_at(ring: int) -> int:
         travelling = interior * min((ring + 1) * step, max(radius, LEAST_DEPTH))
+        travelling = min(travelling, k * medium.turning)
         inner = (INNER_MARGIN + INNER_MARGIN_PER_RING * ring) * refine**SLOW_POWER
         order = math.ceil(travelling + min(margin, inner))
         while order > travelling + SPARE and _log_y(order, k * (ring + 1) * step) > SILENT_ORDER:
@@ -352,23 +248,32 @@ def make_plan(
 
     def growth(start: int, stop: int) -> float:
         """By r^order and by the loss, as a share of what the precision allows."""
-        rising = order_at(stop - 1) * math.log((stop + 1) / (start + 1))
+        order = order_at(stop - 1)
+        rising = order * math.log((stop + 1) / (start + 1))
+        if fitted:  # the wave inside slows the growth; a rim of q = 0 is the worst that is usual
+            rising *= math.sqrt(max(1 - (k * stop * step / order) ** 2, LEAST_RISE))
         rising *= math.cosh(medium.log_density / 2)  # the most that [ρ][1/ρ] can speed that up
         dying = min(medium.decay * step, GROWTH_PER_RING) * (stop - start)
         return math.hypot(rising, dying) / GROWTH[precision]
 
-    segments, start = [], 0
-    while start < rings:
-        stop = rings if growth(start, rings) <= LAST_GROWTH else start + 1
-        while stop < rings and growth(start, stop + 1) <= 1:
-            stop += 1
-        order = order_at(stop - 1)
+    def segment(start: int, stop: int, order: int) -> Segment:
         detail = math.tau * stop * step * top * ANGLES_PER_DETAIL * refine**SLOW_POWER
         angles = detail + 2 * order + SPARE
-        segments.append(Segment(start, stop, order, scipy.fft.next_fast_len(int(angles), True)))
+        return Segment(start, stop, order, scipy.fft.next_fast_len(int(angles), True))
+
+    segments, start = [], 0
+    body = min(rings, math.ceil(radius / step)) if fitted else rings
+    while start < body:
+        stop = body if growth(start, body) <= LAST_GROWTH else start + 1
+        while stop < body and growth(start, stop + 1) <= 1:
+            stop += 1
+        segments.append(segment(start, stop, order_at(stop - 1)))
         start = stop
 
+    order = segments[-1].order
     kept = _radiating_order(wavenumber, radius + 1 / grid_size, clearance, accuracy, order)
+    if body < rings:  # the ringing is too faint to matter to orders that no sensor hears
+        segments.append(segment(body, rings, kept))
     return Plan(
         grid_size,
         wavenumber,
@@ -380,6 +285,7 @@ def make_plan(
         precision,
         medium.lossy,
         bool(medium.log_density),
+        fitted,
     )
 
 

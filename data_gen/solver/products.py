@@ -1,4 +1,4 @@
-"""Integrals of q's change against pairs of total fields, in the cheapest of three forms.
+"""Integrals of q's change against pairs of total fields, in the cheapest of four forms.
 
 Let Φ (point, solution) hold the march's kept solutions on the quadrature, and let ``left``
 (solution, source) combine them into each source's field. Every form computes Φᵀ diag(v) Φ left,
@@ -10,21 +10,26 @@ from __future__ import annotations
 import enum
 import functools
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.special
 
+from ..runtime.workers import thread_map
 from .backend import Array, Backend
 from .grids import angle_axis, cas
+from .medium import LEAST_DECAY
 from .plan import Plan
 from .radial import History
 
 RING_ORDER, RING_SHARE = 96, 0.75
 """Products by ring pay from this order on, if sensors hear this share of the march's orders. In a
 strong object they do not, and Φ is much narrower than its factors."""
-_TINY_COMBINATION, _TINY_FIELD = {"float32": 1e-10, "float64": 1e-20}, 1e-12
+RING_SOURCES = 1 / 16
+"""From this many sources for each solution, patches pay for themselves within a fit's step."""
+_TINY_COMBINATION, TINY_FIELD = {"float32": 1e-10, "float64": 1e-20}, 1e-12
 """Smaller values become zero, because their products would be slow denormals. A combination
 multiplies solutions that have grown, and they grow further in double precision."""
 
@@ -33,6 +38,7 @@ class Form(enum.Enum):
     SYMMETRIC = enum.auto()
     BY_SOURCE = enum.auto()
     BY_RING = enum.auto()
+    PATCHES = enum.auto()
 
 
 def is_large(plan: Plan) -> bool:
@@ -43,11 +49,21 @@ def suits_rings(plan: Plan) -> bool:
     return is_large(plan) and plan.kept_order >= RING_SHARE * plan.segments[-1].order
 
 
-def form_for(plan: Plan, sources: int) -> Form:
+def form_for(plan: Plan, sources: int, approximate: bool) -> Form:
+    """``approximate`` allows patches. They do not suit a background that absorbs, in which the
+    faintest fields matter."""
+    solutions = 2 * plan.kept_order + 1
+    by_ring = suits_rings(plan) and not _many(sources, solutions, plan.lossy)
+    if approximate and is_large(plan) and plan.wavenumber.imag < LEAST_DECAY:
+        return Form.BY_RING if by_ring and sources < RING_SOURCES * solutions else Form.PATCHES
+    if by_ring:
+        return Form.BY_RING
+    return Form.SYMMETRIC if _many(sources, solutions, plan.lossy) else Form.BY_SOURCE
+
+
+def _many(sources: int, solutions: int, lossy: bool) -> bool:
     """A source's complex field costs as much as four real solutions in a symmetric product."""
-    if (2 if plan.lossy else 4) * sources >= 2 * plan.kept_order + 1:
-        return Form.SYMMETRIC
-    return Form.BY_RING if suits_rings(plan) else Form.BY_SOURCE
+    return (2 if lossy else 4) * sources >= solutions
 
 
 class Products(Protocol):
@@ -100,7 +116,7 @@ def dense_fields(pieces: list[Piece], precision: str, backend: Backend) -> Array
         rings, combination, angles = pieces.pop()
         on_rings = (rings.swapaxes(1, 2) @ combination).astype(dtype, order="C", copy=False)
         pairs = on_rings.view(precision)  # the basis is real
-        pairs *= abs(pairs) > _TINY_FIELD
+        pairs *= abs(pairs) > TINY_FIELD
         start = stop - len(rings) * angles
         target = fields[start:stop].view(precision).reshape(len(rings), angles, -1)
         xp.matmul(_basis(len(combination) // 2, angles, precision, backend), pairs, out=target)
@@ -152,6 +168,12 @@ class BySource:
         return self._backend.xp.einsum("ps,ps->p", self._fields @ columns, self._lit)
 
 
+def dense_products(fields: Array, left: Array, backend: Backend) -> Products:
+    """The cheaper of those two."""
+    many = _many(left.shape[1], len(left), fields.dtype.kind == "c")
+    return (Symmetric if many else BySource)(fields, left, backend)
+
+
 class ByRing:
     """For few sources and many wavelengths: never form Φ, but apply its factors in turn.
 
@@ -159,7 +181,8 @@ class ByRing:
     least as many angles as modes. Empties ``pieces``.
     """
 
-    def __init__(self, pieces: list[Piece], left: Array, backend: Backend) -> None:
+    def __init__(self, pieces: list[Piece], left: Array, backend: Backend, threads: int) -> None:
+        self._threads = threads
         marched, self._backend, self._dtype = pieces[-1].rings.dtype, backend, left.dtype
         self._real, self._wide = marched.kind == "f", np.result_type(marched, left.dtype)
         dtype = np.result_type(marched, left.real.dtype)
@@ -167,36 +190,46 @@ class ByRing:
         while pieces:
             rings, combination, angles = pieces.pop(0)
             flat = rings.swapaxes(1, 2).astype(dtype, order="C").reshape(-1, len(combination))
-            flat *= abs(flat) > _TINY_FIELD  # (ring × mode, solution)
+            flat *= abs(flat) > TINY_FIELD  # (ring × mode, solution)
             self._factors.append((flat, combination.astype(dtype, copy=False), angles))
-        self._lit = list(self._expand(left))
+        columns = left.astype(self._wide, order="C")
+        self._lit = self._each(lambda index: self._expand(index, columns))
+        self._edges = np.cumsum([0, *(math.prod(lit.shape[:2]) for lit in self._lit)]).tolist()
         for lit, (_, combination, angles) in zip(self._lit, self._factors, strict=True):
             # Each of the two transforms in a product leaves out (1 + i) e^(iNθ) / √(8π).
             missing = 0.25j / np.pi * np.exp(1j * (len(combination) - 1) * angle_axis(angles))
             lit *= backend.xp.asarray(missing.astype(left.dtype)[:, None])
 
-    def _expand(self, columns: Array) -> Iterator[Array]:
-        """Φ ``columns`` on each piece, (ring, angle, source), but for a factor at each angle."""
-        columns = columns.astype(self._wide, order="C")
-        for rings, combination, angles in self._factors:
-            modes = (rings @ (combination @ columns.view(rings.dtype))).view(self._wide)
-            modes = modes.astype(self._dtype, copy=False)
-            modes = modes.reshape(-1, len(combination), columns.shape[1])
-            yield self._backend.fft.fft(_fold(modes), angles, 1)
+    def _each(self, function: Callable[[int], Array]) -> list[Array]:
+        return thread_map(function, range(len(self._factors)), self._threads)
+
+    def _expand(self, index: int, columns: Array) -> Array:
+        """Φ ``columns`` on one piece, (ring, angle, source), but for a factor at each angle."""
+        rings, combination, angles = self._factors[index]
+        modes = (rings @ (combination @ columns.view(rings.dtype))).view(self._wide)
+        modes = modes.astype(self._dtype, copy=False)
+        modes = modes.reshape(-1, len(combination), columns.shape[1])
+        return self._backend.fft.fft(_fold(modes), angles, 1)
 
     def forward(self, values: Array) -> Array:
-        total, start = 0, 0
-        for lit, (rings, combination, angles) in zip(self._lit, self._factors, strict=True):
-            on_rings = values[start : start + len(lit) * angles].reshape(-1, angles, 1)
-            start += len(lit) * angles
-            modes = _fold(self._backend.fft.fft(lit * on_rings, angles, 1)[:, : len(combination)])
+        def piece(index: int) -> Array:
+            rings, combination, angles = self._factors[index]
+            on_rings = values[self._edges[index] : self._edges[index + 1]].reshape(-1, angles, 1)
+            spectrum = self._backend.fft.fft(self._lit[index] * on_rings, angles, 1)
+            modes = _fold(spectrum[:, : len(combination)])
             modes = modes.astype(self._wide, order="C", copy=False).reshape(len(rings), -1)
-            total += combination.T @ (rings.T @ modes.view(rings.dtype))
-        return self._backend.xp.ascontiguousarray(total).view(self._wide).astype(self._dtype)
+            return combination.T @ (rings.T @ modes.view(rings.dtype))
+
+        total = self._backend.xp.ascontiguousarray(sum(self._each(piece)))
+        return total.view(self._wide).astype(self._dtype)
 
     def transpose(self, rows: Array) -> Array:
-        xp, pairs = self._backend.xp, zip(self._expand(rows.T), self._lit, strict=True)
-        values = xp.concatenate([xp.einsum("ras,ras->ra", *pair).ravel() for pair in pairs])
+        xp, columns = self._backend.xp, rows.T.astype(self._wide, order="C")
+
+        def piece(index: int) -> Array:
+            return xp.einsum("ras,ras->ra", self._expand(index, columns), self._lit[index]).ravel()
+
+        values = xp.concatenate(self._each(piece))
         return values.real if self._real else values
 
 

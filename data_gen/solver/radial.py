@@ -19,7 +19,7 @@ from ..runtime.workers import thread_map
 from .backend import NUMPY, Array, Backend
 from .plan import Plan, Segment
 from .sampling import RingSampler
-from .tables import SegmentTables, tabulate
+from .tables import MatchTables, SegmentTables, match_tables, tabulate
 
 ROWS_PER_THREAD = 96
 """With fewer solutions, a thread spends more time waiting for Python's lock than multiplying."""
@@ -41,6 +41,11 @@ class History:
     """(kept mode, kept solution): the total field of each scaled incident mode."""
 
 
+def rings_at_once(batch: int, size: int) -> int:
+    """Matrices are assembled for several rings, to save calls, while they stay in the cache."""
+    return max(1, 2**16 // (batch * size**2))
+
+
 def kept_rings(segment: Segment, stride: int) -> range:
     """The segment's rings whose radius is a multiple of ``stride`` steps."""
     return range(segment.start + (-1 - segment.start) % stride, segment.stop, stride)
@@ -56,6 +61,9 @@ class RadialSolver:
         self.plan, self.backend = plan, backend
         self._tables, self._outside = tabulate(plan, backend)
         self.scale = self._outside.scale
+        self._rim: tuple[Segment, MatchTables] | None = None
+        if plan.modes > 2 * plan.segments[-1].order + 1:
+            self._rim = plan.segments[-2], match_tables(plan, plan.segments[-2], backend.xp)
         self._kink = (plan.wavenumber * plan.step) ** 2 / 12
         self.sampler = self._sampler_at(np.arange(1.0, plan.segments[-1].stop + 1)[None])
 
@@ -98,7 +106,10 @@ class RadialSolver:
             rings = rings.reshape(batch, terms, -1, segment.angles)
             self._cross(u, p, rings, segment, tables, history, threads)
             if tables is self._tables[-1] and history is None and self.plan.precision == "float32":
-                return self._match(u, p, None)  # in double precision, so it needs no recombining
+                return self._match(u, p, None)  # whose pivoting recombines them
+            if self._rim and segment is self._rim[0]:
+                rows, balance = self._narrow(u, p, self._rim[1]), 1.0
+                continue
             # The highest orders outgrow the others: recombine before those lose their digits.
             balance = segment.order + 1.0
             p *= 1 / balance
@@ -119,6 +130,19 @@ class RadialSolver:
         solutions, orders = tables.new
         u[:, solutions, orders], p[:, solutions, orders] = 1, tables.seeds
         return u, p
+
+    def _narrow(self, u: Array, p: Array, rim: MatchTables) -> Array:
+        """The solutions with no incident part in the dropped orders, in the kept orders alone."""
+        xp = self.backend.xp
+        rows = xp.concatenate([u[:, :, rim.kept], p[:, :, rim.kept]], axis=2)
+        return self._unexcited(u, p, rim) @ rows
+
+    def _unexcited(self, u: Array, p: Array, outside: MatchTables) -> Array:
+        """Combinations of solutions with no incident part in the orders that no sensor reaches."""
+        xp, dropped = self.backend.xp, outside.dropped
+        alpha = xp.take(outside.alpha, dropped, axis=1)
+        incident = xp.take(u, dropped, axis=2) * alpha[0] + xp.take(p, dropped, axis=2) * alpha[1]
+        return self.backend.annihilator(incident)
 
     def _cross(
         self,
@@ -158,15 +182,18 @@ class RadialSolver:
     ) -> None:
         """Advance some solutions in place, and fill ``kept``: by ring, (field, solution, mode)."""
         xp, (batch, _, size) = self.backend.xp, u.shape
-        coupling, change = xp.empty((batch, size, size), u.dtype), xp.empty(u.shape, u.dtype)
-        diagonal = coupling.reshape(batch, -1)[:, :: size + 1]
-        steps = zip(couplings[0][0], couplings[1][0], tables.diagonal, tables.advance, strict=True)
-        for ring, (toeplitz, hankel, free, advance) in enumerate(steps):
+        toeplitz, hankel = couplings[0][0], couplings[1][0]
+        change, count = xp.empty(u.shape, u.dtype), rings_at_once(batch, size)
+        buffer = xp.empty((count, batch, size, size), u.dtype)
+        diagonals = buffer.reshape(count, batch, -1)[:, :, :: size + 1]
+        for ring, advance in enumerate(tables.advance):
+            if not ring % count:
+                block, used = slice(ring, ring + count), len(tables.advance) - ring
+                xp.add(toeplitz[block], hankel[block], out=buffer[:used])
+                diagonals[:used] += tables.diagonal[block, None]
             if ring in kept:
                 kept[ring][0] = u[0]
-            xp.add(toeplitz, hankel, out=coupling)
-            diagonal += free
-            p += xp.matmul(u, coupling, out=change)
+            p += xp.matmul(u, buffer[ring % count], out=change)
             u += xp.multiply(p, advance, out=change)
 
     def _couplings(self, rings: Array, tables: SegmentTables, size: int) -> tuple[Array, Array]:
@@ -196,20 +223,17 @@ class RadialSolver:
 
     def _match(self, u: Array, p: Array, history: History | None) -> Array:
         xp, outside = self.backend.xp, self._outside
-        kept, dropped = outside.kept, outside.dropped
-        alpha = u * outside.alpha[0] + p * outside.alpha[1]
-        beta = u[:, :, kept] * outside.beta[0, kept] + p[:, :, kept] * outside.beta[1, kept]
-        # Keep the solutions with no incident part in the orders that no sensor reaches.
-        if len(dropped):
-            combination = self.backend.annihilator(xp.take(alpha, dropped, axis=2))
-            alpha, beta = combination @ alpha[:, :, kept], combination @ beta
-        else:
-            combination = xp.eye(u.shape[1])[None]
-        excitation = xp.linalg.inv(alpha + beta * outside.mixing)
-        if history is not None:
-            history.combination, history.excitation = combination[0], excitation[0]
-        if self.plan.lossy:
-            return -1j * (excitation @ beta)
-        return xp.ascontiguousarray(excitation.imag) @ beta - 1j * (
-            xp.ascontiguousarray(excitation.real) @ beta
+        kept, combination = outside.kept, xp.eye(u.shape[1])[None]
+        alpha, beta = (
+            u[:, :, kept] * table[0, kept] + p[:, :, kept] * table[1, kept]
+            for table in (outside.alpha, outside.beta)
         )
+        if len(outside.dropped):
+            combination = self._unexcited(u, p, outside)
+            alpha, beta = combination @ alpha, combination @ beta
+        incident = alpha + beta * outside.mixing
+        if history is None:
+            return self.backend.solve(incident, -1j * beta)
+        excitation = xp.linalg.inv(incident)
+        history.combination, history.excitation = combination[0], excitation[0]
+        return -1j * (excitation @ beta)

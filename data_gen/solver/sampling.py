@@ -79,9 +79,14 @@ class RingSampler:
     def __call__(self, images: Array) -> Array:
         if images.dtype.kind == "c":
             return self(images.real) + 1j * self(images.imag)
-        dense = self._dense  # one image at a time, so that its spline stays in the cache
-        splines = (dense @ image.astype(dense.dtype, copy=False) @ dense.T for image in images)
-        return self._xp.stack([self._sparse @ spline.ravel() for spline in splines])
+        # One image at a time, so that its spline stays in the cache.
+        return self._xp.stack([self._sparse @ self._spline(image).ravel() for image in images])
+
+    def _spline(self, image: Array) -> Array:
+        dense, rows = self._dense, slice(None)
+        if self._xp is np and len(used := np.flatnonzero(image.any(axis=1))):
+            rows = slice(used[0], used[-1] + 1)  # objects seldom fill the square
+        return dense[:, rows] @ (image[rows].astype(dense.dtype, copy=False) @ dense.T)
 
     def adjoint(self, values: Array) -> Array:
         """(point,) -> (y, x)."""

@@ -49,9 +49,12 @@ class _Waves:
     def __call__(self, angles: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """(point,) -> (mode, point)."""
         distinct, index = np.unique(radii, return_inverse=True)
-        radial = hankel_orders(self.order, self.wavenumber * distinct)[np.abs(modes(self.order))]
-        radial *= 1 / self.scale[:, None]
-        return cas(self.order, angles) * radial[:, index]
+        return cas(self.order, angles) * self.radial(distinct)[:, index]
+
+    def radial(self, radii: np.ndarray) -> np.ndarray:
+        """(radius,) -> (mode, radius)."""
+        radial = hankel_orders(self.order, self.wavenumber * radii)[np.abs(modes(self.order))]
+        return radial * (1 / self.scale[:, None])
 
 
 class _Shared:
@@ -65,6 +68,20 @@ class _Shared:
 
     def transpose(self, data: np.ndarray) -> np.ndarray:
         return data @ self._table.T
+
+
+class _Circle(_Shared):
+    """The same receivers for every source, at one radius. A real product is half the work."""
+
+    def __init__(self, waves: _Waves, angles: np.ndarray, radius: float, dtype: DTypeLike) -> None:
+        radial, basis = waves.radial(np.array([radius])), cas(waves.order, angles)
+        super().__init__((radial * basis).astype(dtype))
+        self._radial = radial.astype(dtype)
+        self._basis = basis.T.astype(self._radial.real.dtype)
+
+    def __call__(self, outgoing: np.ndarray) -> np.ndarray:
+        columns = np.multiply(outgoing.swapaxes(-1, -2), self._radial, order="C")
+        return (self._basis @ columns.view(columns.real.dtype)).view(columns.dtype).swapaxes(-1, -2)
 
 
 class _Turning:
@@ -170,6 +187,8 @@ def _pool(geometry: Geometry) -> tuple[np.ndarray, np.ndarray] | None:
 def _receivers(waves: _Waves, geometry: Geometry, dtype: DTypeLike) -> Receivers:
     """The cheapest form that is exact for these receivers."""
     angles, radii = geometry.receiver_angles, geometry.receiver_radius / geometry.side
+    if not geometry.per_source and not np.ptp(radii):
+        return _Circle(waves, angles, radii[0], dtype)
     if not geometry.per_source:
         return _Shared(waves(angles, radii).astype(dtype))
     if (turns := _turns(geometry, waves.wavenumber, waves.order)) is not None:

@@ -59,7 +59,7 @@ def tabulate(plan: Plan, backend: Backend) -> tuple[list[SegmentTables], MatchTa
         segments = [
             _segment(plan, *x, backend.xp) for x in zip(plan.segments, orders, strict=False)
         ]
-        return segments, _match(plan, backend.xp)
+        return segments, match_tables(plan, plan.segments[-1], backend.xp)
 
 
 def gauge(plan: Plan, order: int, rings: np.ndarray) -> np.ndarray:
@@ -113,19 +113,24 @@ def _segment(plan: Plan, segment: Segment, previous_order: int, xp: Array) -> Se
     )
 
 
-def _match(plan: Plan, xp: Array) -> MatchTables:
-    last = plan.segments[-1]
+def match_tables(plan: Plan, last: Segment, xp: Array) -> MatchTables:
+    """For a march that ends with the segment ``last``."""
     j, y, advance = _free_solutions(plan, last.order, np.arange(last.stop - 1, last.stop + 1))
     outgoing = np.iscomplexobj(y)
     scale = np.abs(y[1]) if outgoing else np.hypot(j[1], y[1])
     flux_j, flux_y = (j[1] - j[0]) / advance[0], (y[1] - y[0]) / advance[0]
     kept = np.abs(modes(last.order)) <= plan.kept_order
+    alpha = np.pi / 2 * np.stack([flux_y, -y[1]]) / scale
+    beta = np.pi / 2 * np.stack([-flux_j, j[1]]) * scale
+    # αJ + βY = (α + iβ) J − iβ H, whereas αJ + β(−iH) is already split.
+    mixing = np.zeros(kept.sum(), complex) if outgoing else 1j * scale[kept] ** -2.0
+    if plan.fitted and plan.precision == "float32":  # which scatters strongly, and has a real k
+        alpha, beta, mixing = alpha.astype("f4"), beta.astype("f4"), mixing.astype("c8")
     return MatchTables(
-        alpha=xp.asarray(np.pi / 2 * np.stack([flux_y, -y[1]]) / scale),
-        beta=xp.asarray(np.pi / 2 * np.stack([-flux_j, j[1]]) * scale),
+        alpha=xp.asarray(alpha),
+        beta=xp.asarray(beta),
         kept=slice(last.order - plan.kept_order, last.order + plan.kept_order + 1),
         dropped=xp.asarray(np.flatnonzero(~kept)),
         scale=scale[kept],
-        # αJ + βY = (α + iβ) J − iβ H, whereas αJ + β(−iH) is already split.
-        mixing=xp.asarray(np.zeros(kept.sum(), complex) if outgoing else 1j * scale[kept] ** -2.0),
+        mixing=xp.asarray(mixing),
     )

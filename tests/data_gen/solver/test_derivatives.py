@@ -45,8 +45,9 @@ def test_the_forms_of_a_product_agree(monkeypatch, factor, k, exact, limit):
     monkeypatch.setattr(products, "RING_ORDER", 0)
     monkeypatch.setattr(products, "RING_SHARE", 0)
     k, found = k + 0.01, []  # no other test has cached a quadrature for this
-    for form in products.Form:
+    for form in (products.Form.SYMMETRIC, products.Form.BY_SOURCE, products.Form.BY_RING):
         monkeypatch.setattr(derivative, "form_for", lambda *_, form=form: form)
+        monkeypatch.setattr(products, "_many", lambda *_, form=form: form.name == "SYMMETRIC")
         model = Linearization(factor * blobs(24), k, SPARSE, exact=exact, accuracy=2e-2, radius=0.5)
         change = model.jvp((1 + factor) * blobs(24).T)
         found.append((change, model.vjp(change)))

@@ -10,7 +10,14 @@ import torch
 from joblib.externals.loky import get_reusable_executor
 
 import fake_cupy
-from data_gen import Geometry, InputError, Linearization, simulate, solve_lippmann_schwinger
+from data_gen import (
+    Geometry,
+    InputError,
+    Linearization,
+    sample_potential,
+    simulate,
+    solve_lippmann_schwinger,
+)
 from data_gen.solver import (
     Placement,
     get_backend,
@@ -20,6 +27,7 @@ from data_gen.solver import (
     products,
     use_device,
 )
+from data_gen.solver.plan import plan_for
 from helpers import blobs, disc, metrics, relative, wait_for
 from mfisnet import reconstruct_potential
 
@@ -172,6 +180,13 @@ def test_radial_solver(gpu, k, factor):
     assert relative(ours, simulate(q, k, backend="numpy")) < 1e-3
 
 
+def test_a_fitted_plan(gpu):
+    q, geometry = sample_potential(0, grid_size=96), Geometry(4, 8)
+    assert plan_for(q, 50.0, 3e-3, 100).fitted
+    ours, host = (simulate(q, 50, geometry, backend=name) for name in ("cupy", "numpy"))
+    assert relative(ours, host) < 1e-3
+
+
 @pytest.mark.parametrize("factor", [1, 1 + 0.1j])
 def test_lippmann_schwinger(gpu, factor):
     ours, host = (
@@ -226,6 +241,7 @@ def test_density(gpu, exact, factor, k):
 def test_derivatives_by_ring(gpu, monkeypatch, factor):
     monkeypatch.setattr(products, "RING_ORDER", 0)
     monkeypatch.setattr(products, "RING_SHARE", 0)
+    monkeypatch.setattr(products, "RING_SOURCES", 1)
     q, k, geometry = factor * blobs(16), 9.01, Geometry(2, 4)  # with no cached quadrature
     ours, host = (Linearization(q, k, geometry, exact=False, backend=b) for b in ("cupy", "numpy"))
     assert relative(ours.vjp(ours.jvp(q)), host.vjp(host.jvp(q))) < 1e-4
