@@ -1,18 +1,18 @@
 """The command's training time beside the first release's, and under each policy for threads."""
 
 import contextlib
-import io
 import json
 import os
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from .measure import ROOT
+from .release import exported
+
 FIRST_RELEASE = "3e12d88"
 _WORDS = "size=demo freqs=4 data.test=1 schedule.epochs_per_block=1 schedule.finetune_epochs=1"
 _POLICIES = {
@@ -50,19 +50,13 @@ def _busy_cores() -> Iterator[None]:
             other.wait()
 
 
-def against_first_release(folder: Path) -> None:
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        return print(f"Skipped the first release: this clone lacks commit {FIRST_RELEASE}.")
-    old = folder / "release"
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(old, filter="data")
+def against_first_release(folder: Path, old: Path) -> None:
     times: dict[Path, list[float]] = {old: [], ROOT: []}
     for source in (old, ROOT, ROOT, old):  # in this order, a drifting machine favours neither
         times[source].append(_train(folder, source, 800, {}))
     before, now = (statistics.mean(times[source]) for source in (old, ROOT))
     each = ", ".join(f"{value:.1f}" for value in (*times[old], *times[ROOT]))
-    return print(f"First release {before:.1f} s, now {now:.1f} s: {now / before:.2f} ({each})")
+    print(f"First release {before:.1f} s, now {now:.1f} s: {now / before:.2f} ({each})")
 
 
 def policies(folder: Path) -> None:
@@ -74,6 +68,7 @@ def policies(folder: Path) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        against_first_release(Path(folder))
+    with tempfile.TemporaryDirectory() as folder, exported(FIRST_RELEASE) as old:
+        if old:
+            against_first_release(Path(folder), old)
         policies(Path(folder))

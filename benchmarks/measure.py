@@ -12,6 +12,8 @@ from pathlib import Path
 
 import psutil
 
+ROOT = Path(__file__).resolve().parent.parent
+
 
 def seconds(
     work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
@@ -42,9 +44,9 @@ def child_seconds() -> float:
     return os.times().children_user + os.times().children_system
 
 
-def command(folder: str, *words: str) -> tuple[float, float]:
+def command(folder: str, *words: str, source: Path = ROOT) -> tuple[float, float]:
     """Seconds and peak gigabytes, with all its workers, of ``python -m words...`` in a folder."""
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parent.parent)}
+    environment = os.environ | {"PYTHONPATH": str(source)}
     with tempfile.TemporaryFile("w+") as log:
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(

@@ -6,6 +6,7 @@ import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from data_gen.runtime.workers import one_thread
 from data_gen.solver.plan import DEFAULT_ACCURACY, plan_for
 from mfisnet.training.optimizer import Optim
 
-from .measure import child_seconds, command, core_seconds, seconds
+from .measure import child_seconds, command, core_seconds, least_core_seconds, seconds
 from .peers import environment, last_line
 from .plain import PlainRefinement
 
@@ -27,19 +28,19 @@ JAXHPS_GRIDS = [(3, 16), (4, 16)]
 """Levels and Chebyshev order: a coarse grid, and the cheapest that we found to reach 3e-3."""
 
 
-def _products(q: np.ndarray, k: float) -> float:
-    """Seconds of the march's matrix products alone."""
+def _products(q: np.ndarray, k: float) -> Callable[[], None]:
+    """The march's matrix products alone."""
     plan = plan_for(q, k, DEFAULT_ACCURACY, 100)
     sizes = [2 * segment.order + 1 for segment in plan.segments]
     arrays = [np.ones((3, size, size), plan.dtype) for size in sizes]
 
     def multiply() -> None:
-        for segment, (a, b, out) in zip(plan.segments, arrays, strict=True):
-            for _ in range(segment.start, segment.stop):
-                np.matmul(a, b, out=out)
+        with one_thread():
+            for segment, (a, b, out) in zip(plan.segments, arrays, strict=True):
+                for _ in range(segment.start, segment.stop):
+                    np.matmul(a, b, out=out)
 
-    with one_thread():
-        return core_seconds(multiply)
+    return multiply
 
 
 def _against_jaxhps(q: np.ndarray, k: float, truth: np.ndarray) -> None:
@@ -69,11 +70,11 @@ def forward() -> None:
     """ν = 16 with 192 sources, on one core. DEEPINV_PYTHON names an interpreter with deepinv."""
     k, potentials = 32 * np.pi, [sample_potential(index, "val") for index in range(8)]
     solve = functools.partial(simulate, wavenumber=k, backend="numpy")
-    times = [  # in turn, so that a change in the machine's load meets all three alike
-        (
-            core_seconds(functools.partial(solve, q)),
+    times = [
+        least_core_seconds(
+            functools.partial(solve, q),
             _products(q, k),
-            core_seconds(functools.partial(solve, q * np.complex64(1 + 0.25j)), 3),
+            functools.partial(solve, q * np.complex64(1 + 0.25j)),
         )
         for q in potentials
     ]
