@@ -22,7 +22,7 @@ from ..data.noise import Noise
 from ..networks import Network
 from ..networks.base import one_or_each
 from ..networks.checkpoints import build_network, find_checkpoint
-from ..training.losses import Loss
+from ..training import Context, Loss
 from ..training.metrics import Scores
 from ..training.optimizer import Optim
 from ..training.schedule import Schedule
@@ -82,8 +82,6 @@ class Training:
         self.data.check()
         self.optim.check()
         self.noise.check(len(self.nu))
-        Loss.build(self.loss)
-        Scores(self.metrics)
         if self.seed < 0 or min(self.data.counts.values()) < 1:
             raise InputError(
                 f"Training needs a seed of 0 or more and a sample in each split; found "
@@ -109,6 +107,7 @@ class Training:
                 f"{' or '.join(network.schedules)}."
             )
         self.schedule.stages(network)
+        _try_out(Loss.build(self.loss), Scores(self.metrics), network)
         plugins.callbacks(self.callbacks, self.schedule)
         plugins.logger_class(self.logger)
         if self.noise.redraw and network.uses_physics:
@@ -118,6 +117,21 @@ class Training:
         count = sum(w.numel() for w in network.parameters() if not torch.nn.parameter.is_lazy(w))
         # Weights, gradients, two moments, and a checkpoint of those while it is written.
         require_memory(28 * count, f"Training {count:,} weights", "Choose a smaller model.")
+
+
+def _try_out(loss: Loss, scores: Scores, network: Network) -> None:
+    """On two made-up samples, so that a part that cannot work costs no data."""
+    size, count = network.grid_size, len(network.nu)
+    coordinates = network.coordinates.for_sensors(network.geometries, network.nu, size)
+    data = torch.ones(2, count, *network.data_shape, dtype=torch.complex64)
+    context = Context(coordinates, data, range(count), network.wave, coordinates.area(size), 0)
+    q = torch.linspace(0, 1, 2 * size**2).view(2, size, size)
+    if not loss.needs_data:
+        target = coordinates.from_cartesian(q)
+        loss.value((target / 2).requires_grad_(), target, context)
+    for metric in scores.metrics:
+        if not metric.needs_data:
+            metric.update(q / 2, q, context)
 
 
 def _check_trainer(options: dict[str, Any]) -> None:

@@ -218,6 +218,8 @@ def test_a_sweep_over_losses_trains_each(command, dataset):
         ("+loss.delta=1", "loss=mse cannot take"),
         ("loss._target_=absent.Loss", "cannot be imported"),
         ("metrics=[ssim,iuo]", "metrics=iuo is unknown"),
+        ("metrics={bands:{edges:[20,40]}}", "no frequency from 20 to 40"),
+        ("loss={name:torch.nn.L1Loss,reduction:none}", "must return one real number"),
         ("noise.level=[0.1,0.2]", "each of the 3 frequencies"),
     ],
 )
