@@ -21,7 +21,7 @@ defaults:
 
 recipe: fast  # or paper
 seed: 0  # of the weights and the order of samples
-metrics: []  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as in [ssim,bands]
+metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as in [ssim,bands]
 resume: null  # a run folder
 start_from: null  # a run folder, a checkpoint file or pretrained: the first weights
 potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset

@@ -44,7 +44,7 @@ def read_config(folder: Path) -> dict[str, Any]:
             f"{folder} is not the folder of a training run: it has no such config.yaml."
         )
     stored.setdefault("callbacks", {})
-    stored.setdefault("metrics", [])
+    stored.setdefault("metrics", None)
     stored.setdefault("loss", {"name": "mse", "_target_": None})
     stored["noise"] = {"kind": "gaussian"} | stored.get("noise", {})
     stored.get("command", {}).get("choices", {}).setdefault("loss", "mse")

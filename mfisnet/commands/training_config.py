@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import typing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import lightning
@@ -67,7 +67,7 @@ class Training:
     potentials: str | None = None
     invert: bool = False
     loss: Any = "mse"
-    metrics: Any = field(default_factory=list)
+    metrics: Any = None
 
     @property
     def nu(self) -> list[float]:

@@ -6,11 +6,12 @@ names to numbers or arguments, or a sum such as ``mse+0.1*ssim``.
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from data_gen import InputError
 
@@ -77,7 +78,8 @@ def build_any(kind: type[Part], choice: Any) -> Any:
     if isinstance(name, str):
         found = import_object(name, kind.kind) if "." in name else kind.find(name)
     if not callable(found):
-        raise InputError(f"{kind.kind}={name} is neither a class nor a function.")
+        known = ", ".join(kind.registered)
+        raise InputError(f"{kind.kind}={name} is no class or function; use one of {known}.")
     if not (isinstance(found, type) or arguments):
         return found
     try:
@@ -98,17 +100,37 @@ def class_name(kind: Any) -> str:
     return getattr(kind, "__dict__", {}).get("name") or f"{kind.__module__}.{kind.__qualname__}"
 
 
-def require_defined(kind: type[Part], choice: Any) -> None:
-    """Refuse a stored choice unless its classes exist already: a file never imports code."""
-    known = {f"{one.__module__}.{one.__qualname__}" for one in _descendants(kind)}
-    for _, part in terms(choice, kind.kind, "weight"):
-        name = part["name"] if isinstance(part, Mapping) else part
-        if not isinstance(name, str) or name not in known | set(kind.registered):
+class Described:
+    """Remembers its constructor's arguments, so that an object can be stored as a choice."""
+
+    _given: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *positional: Any, **named: Any) -> Self:
+        part = super().__new__(cls)
+        vars(part)["_given"] = positional, named
+        return part
+
+    def describe(self) -> Any:
+        """Its name and its arguments."""
+        positional, named = self._given
+        names = inspect.signature(self.__init__).parameters  # type: ignore[misc]
+        return {"name": class_name(type(self))} | dict(zip(names, positional, strict=False)) | named
+
+
+def require_defined(kind: type[Part], choice: Any) -> list[dict[str, Any]]:
+    """A stored choice, with classes in place of names. They must exist: a file never imports."""
+    known = {f"{one.__module__}.{one.__qualname__}": one for one in _descendants(kind)}
+    known, found = known | kind.registered, []
+    for number, part in terms(() if choice is None else choice, kind.kind, "weight"):
+        settings = dict(part) if isinstance(part, Mapping) else {"name": part}
+        if not isinstance(name := settings["name"], str) or name not in known:
             raise InputError(
                 f"The checkpoint was trained with {kind.kind}={name}, which is not one of "
                 "mfisnet's, and a checkpoint never imports anything itself. Give "
                 f"{kind.kind}= yourself, as you did for training."
             )
+        found.append(settings | {"name": known[name], "weight": number})
+    return found
 
 
 def _descendants(kind: type[Part]) -> Iterator[type[Part]]:

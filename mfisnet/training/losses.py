@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import inspect
-from typing import Any, Self
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from data_gen import InputError
 
-from ..data.terms import build_any, class_name, is_amount, terms
+from ..data.terms import Described, build_any, class_name, is_amount, terms
 from ..forward.accuracy import ACCURACY
 from ..parts import Part
 from .context import Context, squared
 from .metrics import ssim
 
 
-class Loss(Part, nn.Module, kind="loss"):
+class Loss(Described, Part, nn.Module, kind="loss"):
     """Compares a block's estimates with its targets. Write :meth:`forward`.
 
     Losses add and scale: ``Huber() + 0.1 * Loss.build("ssim")``.
@@ -25,12 +25,6 @@ class Loss(Part, nn.Module, kind="loss"):
 
     needs_data: bool = False
     """Whether it reads ``context.data``, which then holds every frequency up to the block's."""
-    _given: tuple[tuple[Any, ...], dict[str, Any]]
-
-    def __new__(cls, *positional: Any, **named: Any) -> Self:
-        loss = super().__new__(cls)
-        vars(loss)["_given"] = positional, named
-        return loss
 
     def forward(self, estimate: Tensor, target: Tensor, context: Context) -> Tensor:
         """Two of (batch, c, d) on the network's grid -> one number.
@@ -67,16 +61,6 @@ class Loss(Part, nn.Module, kind="loss"):
         alone = len(found) == 1 and found[0][0] == 1 and _takes_context(found[0][1])
         return found[0][1] if alone and isinstance(found[0][1], Loss) else _Sum(*found)
 
-    def describe(self) -> Any:
-        """Its name and arguments, in a form that :meth:`build` takes."""
-        positional, named = self._given
-        names = list(inspect.signature(self.__init__).parameters)  # type: ignore[misc]
-        return {
-            "name": class_name(type(self)),
-            **dict(zip(names, positional, strict=False)),
-            **named,
-        }
-
     def __add__(self, other: Any) -> Loss:
         return Loss.build([self, other])
 
@@ -105,7 +89,10 @@ class _Sum(Loss):
             raise InputError(f"loss needs weights of 0 or more, not all 0; found {weights}.")
         if refused := [type(part).__name__ for _, part in weighted if not callable(part)]:
             raise InputError(f"loss={refused[0]} cannot be called with (estimate, target).")
-        self.terms = [(w, part, _takes_context(part)) for w, part in weighted if w]
+        self.terms: list[tuple[float, Any, bool]] = []
+        for weight, part in weighted:  # sums are flattened, so a rebuilt one has the same keys
+            inner = part.terms if isinstance(part, _Sum) else [(1, part, _takes_context(part))]
+            self.terms += [(weight * w, term, wants) for w, term, wants in inner if weight]
         self.parts = nn.ModuleList(p for _, p, _ in self.terms if isinstance(p, nn.Module))
         self.needs_data = any(getattr(part, "needs_data", False) for _, part, _ in self.terms)
 
@@ -117,9 +104,8 @@ class _Sum(Loss):
         found = []
         for weight, part, _ in self.terms:
             kind = part if inspect.isroutine(part) else type(part)
-            own: Any = part.describe() if isinstance(part, Loss) else {"name": class_name(kind)}
-            for term in own if isinstance(own, list) else [own]:
-                found.append(term | {"weight": weight * term.get("weight", 1)})
+            own = part.describe() if isinstance(part, Loss) else {"name": class_name(kind)}
+            found.append(own | {"weight": weight})
         return found
 
 

@@ -21,12 +21,12 @@ from torchmetrics.utilities import dim_zero_cat
 from data_gen import InputError
 from data_gen.runtime import write_bytes
 
-from ..data.terms import build_any, is_amount, terms
+from ..data.terms import Described, build_any, class_name, is_amount, terms
 from ..parts import Part
 from .context import Context, squared
 
 
-class Metric(Part, torchmetrics.Metric, kind="metrics"):
+class Metric(Described, Part, torchmetrics.Metric, kind="metrics"):
     """A torchmetrics metric that keeps each sample's score. Write :meth:`per_sample`."""
 
     full_state_update = False
@@ -159,6 +159,9 @@ class _Foreign(Metric):
         if not callable(function):
             raise InputError(f"metrics={self.columns[0]} must derive from mfisnet.training.Metric.")
 
+    def describe(self) -> Any:
+        return {"name": class_name(type(self.function))}
+
     def per_sample(self, estimate: Tensor, truth: Tensor, context: Any = None) -> Tensor:
         pairs = zip(estimate.contiguous(), truth.contiguous(), strict=True)
         found = [self.function(one[None, None], other[None, None]) for one, other in pairs]
@@ -199,9 +202,9 @@ class Scores(nn.Module):
                 raise InputError(f"metrics={choice} cannot have weights; list the names alone.")
             built = build_any(Metric, part)
             chosen.append(built if isinstance(built, Metric) else _Foreign(built))
-        others = [metric for metric in chosen if type(metric) not in (RelativeL2, PSNR)]
+        self.chosen = [metric for metric in chosen if type(metric) not in (RelativeL2, PSNR)]
         self.error = RelativeL2()
-        self.others = nn.ModuleList([PSNR(), *others])
+        self.others = nn.ModuleList([PSNR(), *self.chosen])
 
     @property
     def metrics(self) -> list[Metric]:

@@ -86,7 +86,7 @@ class InverseScatteringModule(lightning.LightningModule):
             RelativeL2(),
         )
         self.save_hyperparameters(
-            dataclasses.asdict(self.optim) | stored.parts(self.objective, metrics)
+            dataclasses.asdict(self.optim) | stored.parts(self.objective, self.scores)
         )
         area = network.coordinates.area(network.grid_size)
         self.register_buffer("area", area if self.optim.area_weight else torch.ones(1), False)

@@ -14,7 +14,7 @@ from ..data.terms import require_defined
 from ..networks.checkpoints import plain
 from .context import Context
 from .losses import Loss
-from .metrics import Metric
+from .metrics import Metric, Scores
 
 _PREFIX = "network."
 
@@ -36,10 +36,13 @@ def add_prefix(module: Any, state: dict[str, Any], prefix: str, *rest: Any) -> N
     state.update({key: value for key, value in own.items() if key not in state})
 
 
-def parts(loss: Loss, metrics: Any) -> dict[str, Any]:
+def parts(loss: Loss, scores: Scores) -> dict[str, Any]:
     """Those that are not the defaults, as plain values."""
-    chosen = {"loss": plain(loss.describe()), "metrics": plain(metrics)}
-    return {key: value for key, value in chosen.items() if value not in ({"name": "mse"}, [], None)}
+    chosen = {
+        "loss": plain(loss.describe()),
+        "metrics": plain([m.describe() for m in scores.chosen]),
+    }
+    return {key: value for key, value in chosen.items() if value not in ({"name": "mse"}, [])}
 
 
 def arguments(content: Mapping[str, Any], given: Set[str]) -> dict[str, Any]:
@@ -49,11 +52,11 @@ def arguments(content: Mapping[str, Any], given: Set[str]) -> dict[str, Any]:
     stored = content.get("hyper_parameters") or config.get("optim", {}) | chosen
     stored = {key: value for key, value in stored.items() if key not in given}
     try:
-        require_defined(Loss, stored.get("loss", ()))
+        stored["loss"] = require_defined(Loss, stored.get("loss", "mse"))
     except InputError as error:
         stored["loss"] = _Unavailable(str(error))
     try:
-        require_defined(Metric, stored.get("metrics", ()))
+        stored["metrics"] = require_defined(Metric, stored.get("metrics"))
     except InputError as error:
         warnings.warn(str(error), stacklevel=3)
         del stored["metrics"]

@@ -11,6 +11,7 @@ from torch.utils.data import DataLoader, IterableDataset
 import mfisnet
 from data_gen import Geometry, InputError, Split, simulate
 from helpers import NU, blobs, metrics, relative, same
+from mfisnet.training.metrics import Bands
 
 pytestmark = pytest.mark.usefixtures("seeded_float32", "no_pictures")
 SMALL = {"channels_1d": 4, "channels_2d": 4}
@@ -62,6 +63,26 @@ def test_own_datasets_get_our_noise_augmentation_and_cache(dataset):
     assert same(module.state_dict(), ours.state_dict())
     with pytest.raises(InputError, match="no test Dataset"):
         module.trainer.test(module, own)
+
+
+def test_a_checkpoint_keeps_the_parts_that_were_given_as_objects(dataset):
+    class Learned(mfisnet.training.Loss):
+        def __init__(self, start):
+            super().__init__()
+            self.factor = torch.nn.Parameter(torch.tensor(start))
+
+        def forward(self, estimate, target):
+            return self.factor * (estimate - target).square().mean()
+
+    parts = {"loss": 2 * Learned(3.0) + "l1", "metrics": [Bands([0, 3])]}
+    module = fit(DataLoader(samples_of(dataset, "val"), 3), **parts)[0]
+    module.trainer.save_checkpoint("saved.ckpt")
+    again = type(module).load_from_checkpoint("saved.ckpt")
+    assert again.objective.describe() == module.objective.describe()
+    assert again.scores.chosen[0].edges == [0, 3]
+    assert same(again.state_dict(), module.state_dict())
+    assert next(again.objective.parameters()) < 3
+    assert type(module).load_from_checkpoint("saved.ckpt", loss="l1").objective.name == "l1"
 
 
 def test_a_loader_without_a_length(dataset):
