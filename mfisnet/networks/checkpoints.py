@@ -202,7 +202,8 @@ def _what_to_import(path: str | Path, name: str, modules: Sequence[Any]) -> str:
     return (
         f"{path} holds a network called {name!r}, which is not one of mfisnet's, and a checkpoint "
         f"never imports anything itself. In Python, {first} before you load it. For a command, "
-        "work in the folder whose conf/model/*.yaml names the class, as you did for training."
+        "work in the folder whose conf/model/*.yaml names the class, or give mfisnet.evaluate "
+        "imports=MODULE."
     )
 
 
