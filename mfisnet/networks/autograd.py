@@ -38,11 +38,12 @@ class _Solves:
 
     def _at(self, medium: np.ndarray) -> Linearization:
         if (key := medium.tobytes()) not in self._known:
-            potential, density = [*self._coefficients(medium), None][:2]
+            potential, *rest = self._coefficients(medium)
+            density = rest[0] if rest else None
             self._known[key] = Linearization(potential, density=density, **self._arguments)
         return self._known[key]
 
-    def _coefficients(self, stack: np.ndarray) -> list[Any]:
+    def _coefficients(self, stack: np.ndarray) -> list[np.ndarray]:
         """A real coefficient stays real beside a complex one."""
         pairs = zip(stack, self._is_complex, strict=True)
         return [image if is_complex else image.real for image, is_complex in pairs]

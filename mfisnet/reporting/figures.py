@@ -85,7 +85,7 @@ def error_against_seconds(summary: Summary, path: Path) -> None:
     figure, ((panel,),) = pictures.panels(1, 1, size=4.5, extra=5)
     for index, (label, pairs) in enumerate(points.items()):
         marker = "os^Dv"[index // 10 % 5]
-        panel.loglog(*np.transpose(pairs), marker, markersize=8, label=plain_text(label))
+        panel.loglog(*np.array(pairs).T, marker, markersize=8, label=plain_text(label))
     panel.set(xlabel="core-seconds per sample", ylabel="relative L2 error")
     panel.grid(which="both", alpha=0.25)
     figure.legend(loc="outside right upper", fontsize=7)
@@ -105,7 +105,7 @@ def side_by_side(summary: Summary, path: Path) -> None:
     if not groups:
         return
     group = max(groups.values(), key=len)
-    group.sort(key=lambda pair: pair[0].mean("rel_l2"))
+    group.sort(key=lambda pair: pair[0].mean("rel_l2") or 0)
     group, truth = group[7::-1], group[0][1]["truth"][:2]
     figure, axes = pictures.panels(2 * len(truth), 1 + len(group), size=2.1, extra=1)
     for index, (q, above, below) in enumerate(zip(truth, axes[::2], axes[1::2], strict=True)):

@@ -188,12 +188,12 @@ def _checkpoint_name(metrics: dict[str, Any], trained: dict[str, Any]) -> str | 
 
 def _parse(overrides: list[str]) -> Iterator[tuple[str, Any]]:
     for override in overrides:
-        key, value = column_name(cli.override_key(override)), override.partition("=")[2]
+        value: Any = override.partition("=")[2]
         with contextlib.suppress(yaml.YAMLError):
             value = yaml.safe_load(value)
         with contextlib.suppress(ValueError):  # YAML takes 1e-3 and '0.1' for text
             value = float(value) if isinstance(value, str) else value
-        yield key, value
+        yield column_name(cli.override_key(override)), value
 
 
 def _nested(overrides: dict[str, Any]) -> dict[str, Any]:
