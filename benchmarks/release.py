@@ -75,7 +75,7 @@ def compare(
 
 def forward(release: Path) -> None:
     title = "The forward solve at ν = 16, on one core: the mean of eight of the paper's potentials"
-    compare(title, functools.partial(probe, name="forward"), release, {"ms": 0.8}, rounds=4)
+    compare(title, functools.partial(probe, name="forward"), release, {"ms": 0.8}, rounds=6)
 
 
 def derivative(release: Path) -> None:
