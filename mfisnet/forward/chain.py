@@ -126,6 +126,14 @@ class Chain:
         """The wave's other images (y, x) by name, relative to the background."""
         return dict(zip(self.wave.coefficients, np.exp(self._split(x)[1]), strict=True))
 
+    def preconditioner(self, f: np.ndarray, nu: float) -> np.ndarray:
+        """The wave's filter, for each part of x."""
+        filters = self.wave.preconditioner(f, nu)
+        if filters.ndim == f.ndim:
+            return filters
+        parts = self._split(self.empty(1))[0].size
+        return np.concatenate([filters[[0] * parts], filters[1:]])
+
     def bounds(self, lower: Any, upper: Any) -> tuple[Any, Any]:
         """Those of x, given those of Re q."""
         bounds = self.material.bounds(lower, upper)

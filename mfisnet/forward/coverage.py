@@ -18,6 +18,12 @@ def receiver_points(geometry: Geometry) -> np.ndarray:
     return np.broadcast_to(places, geometry.shape)
 
 
+def reflected_share(geometry: Geometry) -> float:
+    """Of the measured pairs, those between which a wave turns by more than a right angle."""
+    reflected = (receiver_points(geometry) / headings(geometry)[:, None]).real < 0
+    return float(np.mean(reflected if geometry.mask is None else reflected[geometry.mask]))
+
+
 def highest_order(nu: float, radius: float) -> int:
     """The last angular order that an object within ``radius`` sides scatters into noticeably."""
     reach = 2 * np.pi * nu * radius

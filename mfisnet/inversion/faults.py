@@ -14,6 +14,7 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -51,7 +52,7 @@ class Faults:
     def __bool__(self) -> bool:
         return self.gain or self.axis or self.sensors is not None
 
-    def common(self, observation: Observation) -> sparse.csr_array:
+    def common(self, observation: Observation) -> np.ndarray:
         """What each parameter that all frequencies share adds to the data's logarithm.
 
         The axes are (pair, parameter), and the parameters are real.
@@ -59,13 +60,13 @@ class Faults:
         ones = np.ones(observation.data.shape, complex)
         patterns = [ones, 1j * ones] * self.gain
         patterns += [_phase(observation, direction) for direction in (1, 1j) if self.axis]
-        return sparse.csr_array(np.reshape(patterns, (-1, ones.size)).T)
+        return np.reshape(patterns, (-1, ones.size)).T
 
     def own(self, observation: Observation) -> sparse.csr_array:
         """The same for the parameters of one frequency."""
         sources, receivers = observation.data.shape
         if self.sensors != "antenna":
-            patterns = sparse.csr_array(np.ones((sources * receivers, int(bool(self.sensors)))))
+            patterns = sparse.csr_array(np.ones((sources * receivers, 1)))
         else:
             # A common factor on the scattered field alone would trade against the contrast.
             first, second = (
@@ -139,16 +140,18 @@ class Elimination:
         self._faults, self._observations, self.metric = faults, observations, metric
         self._real = np.isrealobj(observations[0].data)
         common = [faults.common(o) for o in observations]
-        self._own = sparse.block_diag([faults.own(o) for o in observations], "csr")
-        self._lowest = common[0]
-        totals = [values + o.background for o, values in zip(observations, predicted, strict=True)]
-        blocks = [_scaled(predicted, sparse.vstack(common)), _scaled(totals, self._own)]
-        columns = sparse.hstack(blocks, "csr")
-        self._adjoint, self._weighted = columns.conj().T, _scaled(metric, columns)
-        gram = (self._adjoint @ self._weighted).real
+        self._lowest, self._own = common[0], np.zeros((1, 0))
+        columns: Any = _column(predicted) * np.concatenate(common)
+        if faults.sensors:
+            self._own = sparse.block_diag([faults.own(o) for o in observations], "csr")
+            totals = [v + o.background for o, v in zip(observations, predicted, strict=True)]
+            blocks = [sparse.csr_array(columns), sparse.csr_array(self._own) * _column(totals)]
+            columns = sparse.csr_array(sparse.hstack(blocks))
+        self._adjoint, self._weighted = columns.conj().T, columns * _column(metric)
+        gram = sparse.csc_array((self._adjoint @ self._weighted).real)
         # Sources and receivers can swap a factor. The ridge settles that, and changes nothing else.
         ridge = np.where(gram.diagonal() > 0, 1e-10 * gram.diagonal(), 1)
-        self._solve = splu(sparse.csc_array(gram + sparse.diags(ridge))).solve
+        self._solve = splu(gram + sparse.diags(ridge, format="csc")).solve
 
     def parameters(self, forces: Fields) -> np.ndarray:
         """Those that take up as much of the forces as any can."""
@@ -178,8 +181,8 @@ class Elimination:
         return observations, correction
 
 
-def _scaled(rows: Fields, matrix: sparse.spmatrix) -> sparse.csr_array:
-    return sparse.csr_array(matrix.multiply(np.ravel(rows)[:, None]))
+def _column(fields: Fields) -> np.ndarray:
+    return np.reshape(fields, (-1, 1))
 
 
 def self_calibrated(observation: Observation, predicted: np.ndarray, sensors: str) -> Observation:

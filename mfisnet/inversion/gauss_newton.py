@@ -103,10 +103,8 @@ class GaussNewton:
         return before, after
 
     def _prior(self) -> Prior:
-        share = self.problem.chain.material.tv_share
-        return self.problem.prior.balanced(
-            Balance(self.x, self.loss(), lambda: self._sensitivity, share)
-        )
+        balance = Balance(self.x, self.loss(), lambda: self._sensitivity, self.problem.chain)
+        return self.problem.prior.balanced(balance)
 
     @functools.cached_property
     def _sensitivity(self) -> float:
@@ -193,7 +191,7 @@ class GaussNewton:
     def _preconditioner(self, free: np.ndarray) -> Operator:
         size, nu = self.x.shape[-1], max(o.nu for o in self.observations)
         f = np.hypot(np.fft.fftfreq(size, 1 / size)[:, None], np.arange(size // 2 + 1))
-        response = self.problem.chain.wave.preconditioner(f, nu).astype(np.float32)
+        response = self.problem.chain.preconditioner(f, nu).astype(np.float32)
         return lambda v: free * scipy.fft.irfft2(scipy.fft.rfft2(v) * response)
 
 

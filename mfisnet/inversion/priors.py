@@ -11,6 +11,7 @@ import scipy.ndimage
 
 from data_gen import InputError
 
+from ..forward.chain import Chain
 from ..forward.maps import Quadratic, checked, guarded, random_like
 from ..parts import Part, import_object
 
@@ -35,8 +36,7 @@ class Balance(NamedTuple):
     """Half the squared relative misfit."""
     sensitivity: Callable[[], float]
     """‖DF x‖ / ‖d‖, which is 1 for a weak scatterer."""
-    tv_share: float
-    """The material's."""
+    chain: Chain
 
 
 class Prior(Part, kind="prior"):
@@ -151,16 +151,17 @@ class TotalVariation(Prior, name="tv"):
         return Quadratic(value, _diffuse(x, diffusivity), lambda v: _diffuse(v, diffusivity))
 
     def balanced(self, balance: Balance) -> Prior:
-        x, loss = balance.x, balance.loss
+        x, loss, chain = balance.x, balance.loss, balance.chain
         if not (self.weight and x.any()):
             return NoPrior()
         floor = min(CLEAN_CEILING, CLEAN_PENALTY * balance.sensitivity() ** 2)
+        floor = max(floor, chain.wave.edge_error**2 / 2)
         penalty = min(max(loss, floor), CEILING, max(EARLY_PENALTY, EARLY_SHARE * (0.5 - loss)))
         # No image that ends in zero varies less than a disc of its norm. One that fills the
         # square can, and a weight in inverse proportion would flatten it.
         least = 2 * np.sqrt(np.pi) * float(np.linalg.norm(x)) / x.shape[-1]
         prior = self._around(x)
-        prior._factor = self.weight * balance.tv_share * penalty / max(prior(x).value, least)
+        prior._factor = self.weight * chain.material.tv_share * penalty / max(prior(x).value, least)
         return prior
 
     def _around(self, x: np.ndarray) -> Self:
@@ -207,8 +208,14 @@ def slope(x: np.ndarray, peak: float) -> np.ndarray:
 def _diffuse(x: np.ndarray, diffusivity: np.ndarray) -> np.ndarray:
     """∇ᵀ (diffusivity ∇x)."""
     dy, dx = (diffusivity * difference for difference in _gradient(x))
-    return np.roll(dy, 1, -2) - dy + np.roll(dx, 1, -1) - dx
+    return _rolled(dy, 1, -2) - dy + _rolled(dx, 1, -1) - dx
 
 
 def _gradient(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.roll(x, -1, -2) - x, np.roll(x, -1, -1) - x
+    return _rolled(x, -1, -2) - x, _rolled(x, -1, -1) - x
+
+
+def _rolled(x: np.ndarray, shift: int, axis: int) -> np.ndarray:
+    """As ``np.roll``, whose overhead is most of the time on a small grid."""
+    x = x.swapaxes(axis, 0)
+    return np.concatenate([x[-shift:], x[:-shift]], out=np.empty_like(x)).swapaxes(axis, 0)

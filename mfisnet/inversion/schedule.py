@@ -77,7 +77,8 @@ def plan_sweeps(
             Sweep((i,), steps or 12, n, ROUGH_PROGRESS, enough) for i, n in enumerate(iterations)
         ]
     else:
-        sweeps = together(observations, steps, enough)
+        # Phaseless data is explained long before the image has settled.
+        sweeps = together(observations, steps, enough if problem.chain.offers("phase") else 0)
     # A product with the derivative costs about as much as the square holds wavelengths, squared.
     work = [
         s.usual_steps * s.iterations * sum((observations[i].nu + 2) ** 2 for i in s.group)

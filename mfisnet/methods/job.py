@@ -119,6 +119,7 @@ class Job:
 
     def _first_state(self) -> State:
         radius, findings = self._region()
+        findings += self.chain.wave.remarks(self.scan.geometry)
         faults = Faults(gain=self.options.fits_gain)
         if (gains := self.scan.unknown_gains) and "calibration" in self.method.takes:
             # A factor on the total field has settled the scale.

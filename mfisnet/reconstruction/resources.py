@@ -57,6 +57,7 @@ def _peak(job: Job) -> float:
             accuracy=chain.wave.accuracy,
             exact=False,
             lossy=not chain.offers("lossless"),
+            density=not chain.offers("scalar"),
         )
         for frequency in rising
     ]
