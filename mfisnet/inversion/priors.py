@@ -155,7 +155,9 @@ class TotalVariation(Prior, name="tv"):
         if not (self.weight and x.any()):
             return NoPrior()
         floor = min(CLEAN_CEILING, CLEAN_PENALTY * balance.sensitivity() ** 2)
-        floor = max(floor, chain.wave.edge_error**2 / 2)
+        # Without the phase, many images fit exactly, and only the prior tells them apart.
+        unfitted = max(chain.wave.edge_error, 0 if chain.offers("phase") else chain.limits.settled)
+        floor = max(floor, unfitted**2 / 2)
         penalty = min(max(loss, floor), CEILING, max(EARLY_PENALTY, EARLY_SHARE * (0.5 - loss)))
         # No image that ends in zero varies less than a disc of its norm. One that fills the
         # square can, and a weight in inverse proportion would flatten it.
