@@ -13,7 +13,7 @@ import numpy as np
 from data_gen import Geometry, InputError
 
 from ..parts import Part
-from .terms import is_amount
+from .terms import Described, is_amount
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Scene:
         return np.random.default_rng(self._seeds[1])
 
 
-class Corruption(Part, kind="noise.kind"):
+class Corruption(Described, Part, kind="noise.kind"):
     """Changes one sample's measurements at one frequency. Write :meth:`__call__`.
 
     Take random numbers from the :class:`Scene` alone, and a run repeats and resumes exactly.

@@ -71,6 +71,12 @@ class Noise:
             for index in range(frequencies)
         ]
 
+    def describe(self) -> dict[str, Any]:
+        """Its fields, with each corruption as its name and arguments, even if it is an object."""
+        found = terms(self.kind, "noise.kind", "level")
+        kind = [Corruption.build(part).describe() | {"level": level} for level, part in found]
+        return vars(self) | {"kind": kind}
+
     def spares(self, split: str, sample: int) -> bool:
         """Whether the sample is one of the ``clean_share``, which are evenly spread."""
         return split != "test" and sample * self.clean_share % 1 + self.clean_share >= 1

@@ -238,7 +238,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
 
     def state_dict(self) -> dict[str, Any]:
         """A record in Lightning's checkpoints of the noise that was trained on."""
-        return {"noise": plain(vars(self.noise))}
+        return {"noise": plain(self.noise.describe())}
 
     def teardown(self, stage: str | None = None) -> None:
         self._samples = {}

@@ -10,6 +10,7 @@ from data_gen.solver import grids
 from helpers import blobs, relative
 from mfisnet.data import Noise
 from mfisnet.data.coordinates import AS_MEASURED, CARTESIAN, POLAR
+from mfisnet.data.corruptions import Impulsive
 from mfisnet.data.pipeline import Pipeline
 from mfisnet.training.own_samples import DatasetSplit
 
@@ -61,6 +62,14 @@ def test_impulsive_noise_hits_its_share_with_its_size():
     spikes = np.abs(noisy - clean) / np.abs(clean).max((2, 3), keepdims=True)
     assert np.mean(spikes > 0) == pytest.approx(0.05, 0.05)
     np.testing.assert_allclose(spikes[spikes > 0], 3, 1e-5)
+
+
+def test_a_corruption_given_as_an_object_is_stored_by_name():
+    noise = Noise(0.1, kind=[Impulsive(3), "0.2*gains"])
+    stored = mfisnet.ScatteringDataModule(noise=noise).state_dict()["noise"]
+    assert stored["kind"][0] == {"name": "impulsive", "size": 3, "level": None}
+    split = split_of()[0]
+    assert np.array_equal(Pipeline(split, Noise(**stored))(ROWS), Pipeline(split, noise)(ROWS))
 
 
 def test_gains_are_one_factor_for_each_sensor_at_all_frequencies():
