@@ -9,7 +9,7 @@ defaults:
   - _self_
 
 split: test  # test, val or train
-metrics: []  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as [ssim,bands]
+metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as [ssim,bands]
 imports: null  # modules of your own that define the checkpoint's classes, as mine or [mine,more]
 other_sensors: false  # score a network on sensors unlike those of its training
 

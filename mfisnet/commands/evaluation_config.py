@@ -42,7 +42,7 @@ class Command(Options):
 
     checkpoint: str | None = None
     split: str = "test"
-    metrics: Any = field(default_factory=list)
+    metrics: Any = None
     other_sensors: bool = False
     imports: Any = None
     freqs: dict[str, Any] = field(default_factory=dict)
