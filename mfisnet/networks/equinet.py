@@ -1,0 +1,149 @@
+"""EquiNet (Zhang, Zepeda-Núñez and Li, 2024), a baseline for full rings of sensors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import torch
+from scipy.special import hankel1
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from data_gen import Geometry
+from data_gen.solver import angle_axis, pixel_axis
+
+from ..data.coordinates import CARTESIAN
+from .base import Network
+from .convolution import convolve, for_convolution
+
+_REACH = math.sqrt(0.5)
+"""The largest polar radius, in sides: the corners of the square."""
+_WRAP = 2
+"""Angles that are repeated at each end, for a cubic interpolation across 2π."""
+
+
+class BackProjection(nn.Module):
+    """One frequency's data Λ (batch, source, receiver) -> a real image (batch, angle, radius).
+
+    With indices modulo n, a term is out[j, ρ] = Σ_a Σ_b u[a] A[a, ρ] Λ[a + j, b + j] v[b] B[b, ρ].
+    Two terms read Re Λ and two Im Λ. That is a correlation along the diagonals of Λ, which an FFT
+    takes from n⁴ operations to n³.
+
+    Attributes:
+        vectors: u and v, (side, term, n), flattened.
+        matrices: A and B, (side, term, n, radius), flattened to two axes. Muon would otherwise
+            treat them as kernels.
+    """
+
+    diagonals: Tensor
+
+    def __init__(self, size: int, nu: float | None = None) -> None:
+        """With ``nu`` it begins as the adjoint of the Born approximation, and otherwise random."""
+        super().__init__()
+        self.vectors = nn.Parameter(torch.ones(8 * size))
+        self.matrices = nn.Parameter(torch.empty(8 * size, size))
+        index = torch.arange(size)
+        self.register_buffer("diagonals", (index[:, None] + index) % size, persistent=False)
+        if nu is None:  # Glorot's, for each vector and matrix on its own
+            nn.init.uniform_(self.vectors, -math.sqrt(6 / (size + 1)), math.sqrt(6 / (size + 1)))
+            nn.init.uniform_(self.matrices, -math.sqrt(3 / size), math.sqrt(3 / size))
+            return
+        k, radii = math.tau * nu, np.linspace(0, _REACH, size)
+        b = np.exp(1j * k * np.outer(np.cos(angle_axis(size)), radii))
+        a = b.conj() * np.exp(-1j * np.angle(1j * hankel1(0, k * Geometry(1, 1).clearance)))
+        # Re(Λ a b), multiplied out.
+        terms = [[a.real, -a.imag, -a.real, -a.imag], [b.real, b.imag, b.imag, b.real]]
+        self.matrices.data.copy_(torch.from_numpy(np.reshape(terms, (-1, size))))
+
+    def forward(self, data: Tensor) -> Tensor:
+        size, diagonals = len(self.diagonals), self.diagonals
+        left, right = (self.vectors[:, None] * self.matrices).view(2, 4, size, size)
+        # With b = a + δ: kernels (part, a, δ, radius) and data (batch, part, a, δ).
+        shifted = torch.cat([right, right[:, :-1]], 1).unfold(1, size, 1).transpose(2, 3)
+        kernels = (left[:, :, None] * shifted).unflatten(0, (2, 2)).sum(1)
+        along = data.gather(2, diagonals.expand_as(data))
+        parts = torch.stack([along.real, along.imag], 1)
+        spectra = torch.fft.rfft(parts, dim=2), torch.fft.rfft(kernels, dim=1).conj()
+        return torch.fft.irfft(torch.einsum("bpfd,pfdr->bfr", *spectra), size, dim=1)
+
+
+class EquiNet(Network, name="equinet"):
+    """(batch, frequency, source, receiver) -> (batch, y, x), real or complex.
+
+    A learned :class:`BackProjection` for each frequency, a fixed cubic interpolation to the
+    pixels, and densely connected 3×3 convolutions. Unlike the original, it scales its images by
+    statistics of the training data, and its radii reach the corners of the square.
+
+    Args:
+        nu: the frequencies, rising, in wavelengths across the square.
+        grid_size: pixels along each side, and the number of polar angles and radii.
+        layers: dense layers. Each reads all channels so far.
+        growth: the channels that each adds.
+        as_published: begin the back-projections from random weights, and not from the physics.
+    """
+
+    coordinates = CARTESIAN
+    training_defaults: ClassVar = {"schedule": {"epochs": 40}}
+    points: Tensor
+    input_scale: Tensor
+    output_scale: Tensor
+
+    def __init__(
+        self,
+        nu: Sequence[float],
+        grid_size: int = 192,
+        *,
+        layers: int = 16,
+        growth: int = 6,
+        as_published: bool = False,
+    ) -> None:
+        super().__init__(nu, grid_size, layers=layers, growth=growth, as_published=as_published)
+        self.projections = nn.ModuleList(
+            BackProjection(grid_size, None if as_published else value) for value in self.nu
+        )
+        self.dense = nn.ModuleList(
+            _convolution(len(self.nu) + growth * layer, growth) for layer in range(layers)
+        )
+        axis = pixel_axis(grid_size)
+        z = axis + 1j * axis[:, None]
+        rows = np.angle(z) / math.tau % 1 * grid_size + _WRAP
+        points = 2 * np.stack([abs(z) / _REACH, rows / (grid_size + 2 * _WRAP - 1)], -1) - 1
+        self.register_buffer("points", torch.tensor(points, dtype=torch.float32), persistent=False)
+        self.register_buffer("input_scale", torch.ones(len(self.nu)))
+        self.register_buffer("output_scale", torch.tensor(1.0))
+        self.build()
+
+    def build(self) -> None:
+        channels = len(self.nu) + self.options["growth"] * len(self.dense)
+        self.leave = _convolution(channels, 1 + self.complex_valued)
+
+    def back_project(self, data: Tensor) -> Tensor:
+        """The images that the convolutions read: (batch, frequency, y, x)."""
+        with torch.autocast(data.device.type, enabled=False):
+            parts = zip(self.projections, data.unbind(1), strict=True)
+            polar = torch.stack([projection(part) for projection, part in parts], 1)
+            wrapped = torch.cat([polar[:, :, -_WRAP:], polar, polar[:, :, :_WRAP]], 2)
+            points = self.points.expand(len(data), -1, -1, -1)
+            return F.grid_sample(wrapped, points, "bicubic", "border", align_corners=True)
+
+    @torch.no_grad()
+    def calibrate(self, data: Tensor, target: Tensor) -> None:
+        sizes = self.back_project(data).square().mean((0, 2, 3)).sqrt()
+        self.input_scale.copy_(torch.where(sizes > 0, sizes, 1))
+        self.output_scale.fill_(float(target.abs().square().mean().sqrt()) or 1)
+
+    def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
+        x = for_convolution(self.back_project(data) / self.input_scale[:, None, None])
+        for layer in self.dense:
+            x = torch.cat([x, convolve(layer, x).relu_()], 1)
+        x = self.output_scale * convolve(self.leave, x).to(self.output_scale.dtype)
+        return torch.complex(x[:, 0], x[:, 1]) if self.complex_valued else x[:, 0]
+
+
+def _convolution(inputs: int, outputs: int) -> nn.Conv2d:
+    layer = nn.Conv2d(inputs, outputs, 3, padding=1)
+    nn.init.xavier_uniform_(layer.weight)
+    return layer
