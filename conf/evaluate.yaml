@@ -9,8 +9,9 @@ defaults:
   - _self_
 
 split: test  # test, val or train
-metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as [ssim,bands]
+metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit, iou, permittivity, blurred or module.Class, as [ssim,bands]
 imports: null  # modules of your own that define the checkpoint's classes, as mine or [mine,more]
+threshold: null  # segment: score |q| above this against the masks, by iou; val chooses it on that split
 other_sensors: false  # score a network on sensors unlike those of its training
 
 hydra:

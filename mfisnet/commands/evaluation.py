@@ -22,7 +22,7 @@ from ..networks import Network
 from ..networks.checkpoints import load_fastest, load_model
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
-from ..reporting import scoring
+from ..reporting import scoring, thresholding
 from . import evaluation_config, runs
 from .evaluation_config import Command, Evaluation
 
@@ -134,10 +134,18 @@ def evaluate(config: DictConfig) -> None:
         job = check_job(config)
         command = job.command
         work = {"workers": command.workers, "backend": command.backend}
-        ours = datasets.complete(command.data, command.nu, [command.split], **work)
+        names = {command.split, "val"} if command.threshold == "val" else {command.split}
+        ours = datasets.complete(command.data, command.nu, sorted(names), **work)
         nu = command.nu if ours or job.nu_is_fixed else None
         split = datasets.open_split(command.data, command.split, nu, typed)
-        method = _method(command, split)
+        method, threshold = _method(command, split), command.threshold
+        if threshold == "val":
+            val = _method(command, datasets.open_split(command.data, "val", nu, typed))
+            threshold = thresholding.best_threshold(val)
+            log.info("The best threshold on %d val samples is %.3g.", len(val.split), threshold)
+        if threshold is not None:
+            method = thresholding.Thresholded(method, threshold)
+            job.origin["threshold"] = threshold
     except InputError:
         with contextlib.suppress(OSError):
             folder.rmdir()

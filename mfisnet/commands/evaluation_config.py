@@ -25,7 +25,7 @@ from ..data import datasets
 from ..data.corruptions import Corruption
 from ..data.datasets import Source
 from ..data.noise import Noise
-from ..data.terms import require_defined
+from ..data.terms import is_amount, require_defined
 from ..networks.checkpoints import read_checkpoint
 from ..parts import import_object
 from ..reconstruction.options import Options
@@ -45,6 +45,7 @@ class Command(Options):
     metrics: Any = None
     other_sensors: bool = False
     imports: Any = None
+    threshold: Any = None
     freqs: dict[str, Any] = field(default_factory=dict)
     noise: Noise = field(default_factory=Noise)
     data: Source = field(default_factory=Source)
@@ -94,8 +95,21 @@ def read(config: DictConfig, typed: Set[str]) -> Evaluation:
     datasets.adopt_settings(command.data, typed)
     fixed = fixed or command.data.root is None
     command.noise.check(len(command.nu) if fixed else None)
+    _check_threshold(command)
     Scores(command.metrics)
     return Evaluation(command, origin, fixed)
+
+
+def _check_threshold(command: Command) -> None:
+    if command.threshold is None:
+        return
+    if not (is_amount(command.threshold) or (command.threshold == "val" and command.data.val)):
+        raise InputError(
+            "threshold must be a value of |q|, or val to choose it on the data.val samples; found "
+            f"threshold={command.threshold} and data.val={command.data.val}."
+        )
+    if all(metric.name != "iou" for metric in Scores(command.metrics).metrics):
+        command.metrics = [command.metrics, "iou"] if command.metrics else ["iou"]
 
 
 def _follow_checkpoint(command: Command, content: dict[str, Any], typed: set[str]) -> None:
@@ -143,10 +157,13 @@ def _complete_sensors(data: Source, trained: dict[str, Any] | None, chosen: set[
     if trained is None or "data.by_frequency" in chosen:
         return
     stored = pack_geometry(unpack_geometry(trained))
-    names = dict(
-        zip(SENSOR_KEYS, ("source_angles", "receiver_angles", *SENSOR_KEYS[2:]), strict=True)
-    )
-    given = {names[key]: getattr(data, key) for key in SENSOR_KEYS if f"data.{key}" in chosen}
+    names = {"sources": "source_angles", "receivers": "receiver_angles"}
+    names |= {key: key for key in ("source_radius", "receiver_radius")}
+    given = {name: getattr(data, key) for key, name in names.items() if f"data.{key}" in chosen}
+    if data.aperture is not None:  # which moves them all, so only their counts and radii remain
+        counts = dict(zip(names.values(), unpack_geometry(trained).shape, strict=False))
+        vars(data).update({key: (stored | counts | given).get(name) for key, name in names.items()})
+        return
     try:
         data.geometry = pack_geometry(unpack_geometry(stored | given))
     except InputError as error:

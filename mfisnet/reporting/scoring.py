@@ -121,6 +121,9 @@ def score_mean(
 
 def announce(metrics: dict[str, Any], folder: Path) -> None:
     scores = metrics[metrics["split"]]
+    for name in (key.removesuffix("_mean") for key in scores if key.endswith("_mean")):
+        if name not in ("rel_l2", "psnr"):
+            log.info("%s: %.4f ± %.4f", name, scores[f"{name}_mean"], scores[f"{name}_std"])
     log.info(
         "Relative L2 error of %s on %d %s samples: %.4f ± %.4f\nPicture: %s",
         metrics["method"],

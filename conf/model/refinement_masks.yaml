@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - refinement@_global_
+  - _self_
+model:
+  name: refinement_masks
+metrics: [iou]
