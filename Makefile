@@ -5,7 +5,7 @@ SOLVER := .venv/.solver
 READY := .venv/.installed
 LOWEST := .venv-lowest
 
-.PHONY: install demo dataset paper docs test test-slow test-install test-lowest lint benchmark
+.PHONY: install demo dataset paper experiments docs test test-slow test-install test-lowest lint benchmark
 
 install: $(READY)
 
@@ -35,6 +35,9 @@ endif
 
 paper: $(READY)
 	$(BIN)/python -m tools.paper $(ARGS)
+
+experiments: $(READY)
+	$(BIN)/python -m tools.experiments $(ARGS)
 
 docs: $(READY)
 	$(BIN)/python -m sphinx --fail-on-warning --keep-going --quiet docs build/docs

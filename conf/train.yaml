@@ -21,7 +21,7 @@ defaults:
 
 recipe: fast  # or paper
 seed: 0  # of the weights and the order of samples
-metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit or module.Class, as in [ssim,bands]
+metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit, iou, permittivity, blurred or module.Class, as in [ssim,bands]
 resume: null  # a run folder
 start_from: null  # a run folder, a checkpoint file or pretrained: the first weights
 potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset
@@ -48,14 +48,17 @@ hydra:
       Train a network, then test its best checkpoint. Missing data is generated first.
 
       == Groups ==
-      model: refinement, fynet, parallel, fused, butterfly, guided
+      model: refinement, fynet, parallel, fused, butterfly, guided; the baselines equinet and bp_unet;
+        for segmentation, refinement_masks and bp_unet_masks
       freqs: 1, 2, 3, 4, 5 (the last N of nu = 1, 2, 4, 8, 16), or freqs.nu=[...]
       noise: any level, such as 0 or 0.1, or one for each frequency; noise.kind says of what
       loss: mse, l1, relative, ssim, data_consistency, module.Class, or a sum such as mse+0.1*ssim
       schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
       data: published, appendix, mixed
       size: full, demo, miniature
-      experiment: noiseless, noisy, ablation, convergence, search, butterfly, optuna
+      experiment: noiseless, noisy, ablation, convergence, search, butterfly, optuna;
+        the benchmarks hps_cnn, hps_noise, discs, strong_discs, lossy_discs, triangles, squares;
+        the open problems limited_aperture, few_sensors, non_gaussian, segmentation
       row: one row of the paper's main tables, as MODEL_FREQS, such as fused_3
       callbacks: default, lr_monitor
       logger: csv, wandb, tensorboard

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers import ROOT, metrics
-from tools import install, paper, paper_page
+from tools import install, paper, paper_page, running
 from tools.paper_rows import ROWS
 
 
@@ -69,11 +69,11 @@ def test_make_paper_says_its_cost_continues_and_ends_in_the_report(command, monk
     def make(rows):
         monkeypatch.setattr(sys, "argv", ["paper", f"--rows={rows}", "size=miniature", "workers=1"])
         with pytest.raises(SystemExit) as stop:
-            paper.main()
+            paper.Paper.main(None)
         assert not stop.value.code
 
-    monkeypatch.setattr(paper, "_python", run)
-    monkeypatch.setattr(paper, "print", lambda text, **_: said.append(text), raising=False)
+    monkeypatch.setattr(running, "python", run)
+    monkeypatch.setattr(running, "print", lambda text, **_: said.append(text), raising=False)
     make("noisy/fynet_1")
     assert "hours" in said[0]
     make("noisy/fynet_1,*/no_homotopy_2")

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import json
-import re
-from pathlib import Path
 
 from mfisnet.reporting.results import Result
 from mfisnet.reporting.tables import to_markdown
 
 from .paper_rows import ROWS
+from .running import ROOT, fill_page
 
-ROOT = Path(__file__).resolve().parent.parent
 KEPT, PAGE = ROOT / "results" / "paper", ROOT / "docs" / "results" / "paper.md"
-_TABLE = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def _row(name: str, result: Result) -> dict[str, object]:
@@ -51,8 +48,7 @@ def table(group: str) -> str:
 
 
 def page() -> str:
-    text = PAGE.read_text(encoding="utf-8")
-    return _TABLE.sub(lambda found: found[1] + table(found[2]) + found[3], text)
+    return fill_page(PAGE, table)
 
 
 def write_page() -> None:

@@ -20,5 +20,6 @@ sources: null  # a count, or angles in radians
 receivers: null
 source_radius: null  # in sides of the square; a radius makes them line sources
 receiver_radius: null
+aperture: null  # degrees: both counts stand on this arc around +x, and plane waves come from there
 geometry: null  # or the arguments of any Geometry, as {source_positions: [...], ...}
 by_frequency: null  # other sensors at some frequencies, as [{nu: 1, sources: 8, receivers: 16}]

@@ -1,1 +1,3 @@
-nu: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+count: 10
+top: 10
+nu: ${multiples:${.count},${.top}}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import zlib
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..runtime.errors import InputError
 from ..solver.geometry import Geometry
 from ..solver.grids import angle_axis
 
-KEYS = ("sources", "receivers", "source_radius", "receiver_radius")
+KEYS = ("sources", "receivers", "source_radius", "receiver_radius", "aperture")
+_RADII = KEYS[2:4]
 
 
 def from_keys(values: Mapping[str, Any], grid_size: int) -> Geometry:
@@ -26,12 +28,30 @@ def from_keys(values: Mapping[str, Any], grid_size: int) -> Geometry:
             raise InputError(
                 f"data.{key} must be a count, or a list of angles in radians; found {ring}."
             )
+    if (aperture := values["aperture"]) is not None:
+        rings = _arcs(rings, aperture, plane_waves=values["source_radius"] is None)
     try:
-        return Geometry(*rings, **{key: values[key] for key in KEYS[2:]})
+        return Geometry(*rings, **{key: values[key] for key in _RADII})
     except InputError as error:
         text = str(error).replace("source_angles", "sources")
         given = " ".join(f"data.{key}={values[key]}" for key in KEYS if values[key] is not None)
         raise InputError(f"{given}: {text.replace('receiver_angles', 'receivers')}") from error
+
+
+def _arcs(counts: list[Any], aperture: Any, plane_waves: bool) -> list[Any]:
+    """Sensors in the middles of equal parts of an arc around +x. Plane waves come from there."""
+    if isinstance(aperture, bool) or not (
+        isinstance(aperture, Real) and 0 < float(aperture) <= 360
+    ):
+        raise InputError(
+            f"data.aperture must be above 0 and at most 360 degrees; found {aperture}."
+        )
+    if any(np.ndim(count) for count in counts):
+        raise InputError("data.aperture needs counts for data.sources and data.receivers.")
+    if aperture == 360 or min(counts) < 1:
+        return counts
+    sources, receivers = (np.radians(aperture) * ((np.arange(n) + 0.5) / n - 0.5) for n in counts)
+    return [sources + np.pi * plane_waves, receivers]
 
 
 def pack(geometry: Geometry) -> dict[str, Any]:
@@ -71,7 +91,7 @@ def as_arrays(geometry: Geometry) -> dict[str, np.ndarray]:
     arrays = {
         name: getattr(geometry, name) for name in ("source_angles", "receiver_angles", "mask")
     }
-    for name in KEYS[2:]:
+    for name in _RADII:
         radius = getattr(geometry, name)
         arrays[name] = None if radius is None else radius / geometry.side
     return {name: values for name, values in arrays.items() if values is not None}

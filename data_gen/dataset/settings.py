@@ -54,6 +54,7 @@ class Settings:
         by_frequency: other sensors at some frequencies: a list of mappings, each with ``nu`` and
             those of the last five settings that differ there.
         wave: ``scalar``, or ``te`` for the magnetic field of TE waves in a permittivity of 1 + q.
+        aperture: in degrees. Counts of sources and receivers stand on this arc, around +x.
     """
 
     seed: int = 0
@@ -72,6 +73,7 @@ class Settings:
     geometry: Any = None
     by_frequency: Any = None
     wave: str = "scalar"
+    aperture: Any = None
 
     @property
     def names_sensors(self) -> bool:

@@ -72,6 +72,7 @@ def run(
     What ``job`` returns goes to Hydra's sweeper. :class:`Grammar` explains the other arguments.
     """
     OmegaConf.register_new_resolver("octaves", _octaves, replace=True)
+    OmegaConf.register_new_resolver("multiples", _multiples, replace=True)
     OmegaConf.register_new_resolver("divide", _divide, replace=True)
     OmegaConf.register_new_resolver("length", len, replace=True)
     name = _run_name(config_name)
@@ -187,6 +188,10 @@ class CheckSweep(Callback):
 
 def _octaves(count: int, top: float) -> Any:
     return OmegaConf.create([top / 2**octave for octave in reversed(range(count))])
+
+
+def _multiples(count: int, top: float) -> Any:
+    return OmegaConf.create([top * step / count for step in range(1, count + 1)])
 
 
 def _divide(count: Any, parts: int) -> int:

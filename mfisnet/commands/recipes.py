@@ -20,6 +20,12 @@ from . import own_networks
 def register_resolvers() -> None:
     OmegaConf.register_new_resolver("tuned", _tuned, replace=True)
     OmegaConf.register_new_resolver("default", _own_default, replace=True)
+    OmegaConf.register_new_resolver("by_model", _by_model, replace=True)
+
+
+def _by_model(usual: Any, own: Any, *, _root_: DictConfig) -> Any:
+    """``${by_model:2000,{guided:100}}``: a setting that some models of a sweep depart from."""
+    return own.get(_root_.model.get("name"), usual)
 
 
 @functools.cache

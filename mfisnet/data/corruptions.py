@@ -150,6 +150,17 @@ class Dropout(Corruption, name="dropout"):
         return data * (sources[:, None] & working(data.shape[1], level * self.receivers))
 
 
+class Thinning(Corruption, name="thinning"):
+    """Evenly chosen sensors, in proportion to the frequency. From ν = level on, all of them."""
+
+    def __call__(self, data: np.ndarray, level: float, scene: Scene) -> np.ndarray:
+        def working(count: int) -> np.ndarray:
+            kept = max(round(count * scene.nu / level), 1)
+            return np.arange(count) * kept % count < kept
+
+        return data * (working(data.shape[0])[:, None] & working(data.shape[1]))
+
+
 class Positions(Corruption, name="positions"):
     """Sensors that stand elsewhere than the geometry says. It costs a solve for each frequency.
 

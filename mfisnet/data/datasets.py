@@ -75,10 +75,10 @@ def adopt_settings(data: Data, typed: Set[str]) -> None:
 
 def _require_sensors(data: Data, held: Geometry) -> None:
     """Only what the user has named must agree with the folder."""
-    names = ("source_angles", "receiver_angles", *SENSOR_KEYS[2:])
-    given = {name: getattr(data, key) for name, key in zip(names, SENSOR_KEYS, strict=True)}
+    names = ("source_angles", "receiver_angles", "source_radius", "receiver_radius")
+    given = {name: getattr(data, key) for name, key in zip(names, SENSOR_KEYS, strict=False)}
     asked = data.sensors()
-    if data.geometry is None and held.mask is None and held.side == 1:
+    if data.geometry is None and data.aperture is None and held.mask is None and held.side == 1:
         with contextlib.suppress(InputError):
             asked = held.replace(**{k: v for k, v in given.items() if v is not None})
     _refuse_differences(data, held, asked)
