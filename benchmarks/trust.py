@@ -1,4 +1,4 @@
-"""How often a wrong image warns, and how often a sound one does.
+"""How often a wrong image warns, how often a sound one does, and whether the cause is right.
 
 python -m benchmarks.trust [--first SEED] [--pairs N] [--record FILE]
 """
@@ -15,19 +15,24 @@ from mfisnet import ReconstructionWarning, reconstruct_potential
 
 from .spoiled_scans import GRID, MISTAKES, Arrays, make_pair
 
-FIRST, PAIRS = 8400, 140
-"""The published seeds: each mistake once in each geometry at each noise level. The limits were
-chosen on lower seeds."""
+FIRST, PAIRS = 8500, 85
+"""The published seeds: each mistake once in each geometry. The rules were developed on lower seeds.
+Four times as many pairs have each of those at each noise level."""
 WRONG = 2
 """An image is wrong if its error is this many times its sound twin's."""
 Row = dict[str, Any]
 
 
 def _outcome(scan: Arrays, truth: np.ndarray, options: Arrays) -> Row:
+    """The image's error, and each warning's cure, or its code if it has none."""
     with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
         result = reconstruct_potential(scan, details=True, grid_size=GRID, **options)
     error = np.linalg.norm(result.q - truth) / np.linalg.norm(truth)
-    return {"error": float(error), "warnings": [text for _, text in result.warnings]}
+    found = [one for one in result.findings if one.level == "warning"]
+    causes = [
+        " ".join(f"{k}={v}".replace(" ", "") for k, v in f.cure.items()) or f.code for f in found
+    ]
+    return {"error": float(error), "warnings": causes}
 
 
 def measure(seed: int) -> Row:
@@ -47,45 +52,50 @@ def is_wrong(row: Row) -> bool:
     return row["spoiled"]["error"] >= WRONG * row["sound"]["error"]
 
 
-def is_named(row: Row) -> bool:
-    """Whether the first warning begins with the mistake's cure, and with no other option."""
-    lead = "".join(row["spoiled"]["warnings"][:1]).partition(":")[0].split()
-    return len(lead) == 2 and lead[1].startswith(MISTAKES[row["mistake"]][0])
+def verdict(row: Row) -> str | None:
+    """On the cause that the spoiled scan's first warning names; ``None`` if it is silent."""
+    if not (found := row["spoiled"]["warnings"]):
+        return None
+    right = MISTAKES[row["mistake"]][0]
+    if found[0] == "unexplained":
+        return "none"
+    return "right" if found[0].startswith(right) and " " not in found[0] else "other"
 
 
 def _counts(rows: list[Row]) -> list[int]:
-    wrong = list(filter(is_wrong, rows))
+    wrong, verdicts = list(filter(is_wrong, rows)), list(map(verdict, rows))
     return [
         len(rows),
         sum(bool(row["sound"]["warnings"]) for row in rows),
         len(wrong),
         sum(bool(row["spoiled"]["warnings"]) for row in wrong),
-        sum(map(is_named, wrong)),
+        *map(verdicts.count, ("right", "none", "other")),
     ]
 
 
 def report(rows: list[Row]) -> str:
-    """Markdown tables of the counts, and a list of the wrong images that did not warn."""
+    """Markdown tables of the counts, and a list of the silent images and the wrong causes."""
     lines = []
     for key in ("mistake", "geometry", "noise"):
         groups = {
             value: [r for r in rows if r[key] == value] for value in sorted({r[key] for r in rows})
         }
         lines += [
-            f"| {key.capitalize()} | Pairs | Sound, warned | Wrong | Wrong, warned | Cure first |",
-            "|---|---|---|---|---|---|",
+            f"| {key.capitalize()} | Pairs | Sound, warned | Wrong | Wrong, warned | Right cause "
+            "| No cure found | Wrong cause |",
+            "|---" * 8 + "|",
         ]
         for name, group in (groups | {"all": rows}).items():
             lines.append(f"| {name} | {' | '.join(map(str, _counts(group)))} |")
         lines.append("")
     for row in rows:
-        if is_wrong(row) and not row["spoiled"]["warnings"]:
-            lines.append(
-                "- Silent: seed {seed}, {mistake}, {geometry}, noise {noise}, contrast "
-                "{contrast:.2f}, error {spoiled[error]:.2f} against {sound[error]:.2f}.".format(
-                    **row
-                )
+        if verdict(row) == "other" or (is_wrong(row) and verdict(row) is None):
+            lead = "Wrong cause {spoiled[warnings][0]}" if verdict(row) else "Silent"
+            text = (
+                f"- {lead}: seed {{seed}}, {{mistake}}, {{geometry}}, noise {{noise}}, contrast "
+                "{contrast:.2f}, error {spoiled[error]:.2f} against {sound[error]:.2f}."
             )
+            lines.append(text.format(**row))
     return "\n".join(lines)
 
 

@@ -4,7 +4,7 @@ method: null  # recursive, fbp, rytov, csi, dbim, network or guided; null is rec
 checkpoint: null  # a run folder, a file, pretrained or general
 polish: false  # follow a network with Gauss-Newton steps at the top octave
 material: lossless  # lossless, lossy or metal
-wave: null  # scalar, te or acoustic; null is what the scan says, or else scalar
+wave: null  # scalar, te, acoustic or born (single scattering); null is what the scan says, or else scalar
 misfit: l2  # the data term that is minimised; l2 is least squares
 prior: null  # tv, none, a denoiser as module.function, or a list to add up; null is tv
 tv: null  # a factor on the weight of total variation; null is 1, or 0 beside another prior

@@ -23,30 +23,34 @@ class DataFit(NamedTuple):
     """Each array is (frequency,).
 
     Attributes:
-        limit: on the misfit beyond the noise.
+        model_error: the misfit that a right image of this method and material may leave.
+        allowance: that which the calibration accounts for.
         bad: where the image fails.
         outvoted: where it fails too, but is excused.
-        is_instrument: whether the calibration shows the errors of a real instrument.
     """
 
     labels: list[str]
     residuals: Residuals
-    limit: np.ndarray
+    model_error: float
+    allowance: np.ndarray
     bad: np.ndarray
     outvoted: np.ndarray
-    is_instrument: bool
 
     @classmethod
     def of(cls, job: Job, state: State) -> DataFit:
         residuals, origin, chain = Residuals.of(state), job.scan.origin, state.chain
         allowance = np.zeros(len(job.order)) if origin is None else origin.calibration[job.order]
         model = max(job.method.model_error(chain.limits), chain.material.model_error)
-        limit, is_instrument = np.hypot(model, allowance), bool(np.median(allowance) >= INSTRUMENT)
-        beyond = residuals.excess > limit
+        beyond = residuals.excess > np.hypot(model, allowance)
         bad = (beyond & (beyond.all() or not job.method.misses_phase)) | residuals.too_noisy
-        outvoted = bad & (is_instrument and bad.mean() <= OUTVOTED)
+        outvoted = bad & (np.median(allowance) >= INSTRUMENT and bad.mean() <= OUTVOTED)
         labels = [o.label for o in state.observations]
-        return cls(labels, residuals, limit, bad & ~outvoted, outvoted, is_instrument)
+        return cls(labels, residuals, model, allowance, bad & ~outvoted, outvoted)
+
+    @property
+    def is_instrument(self) -> bool:
+        """Whether the calibration shows the errors of a real instrument."""
+        return bool(np.median(self.allowance) >= INSTRUMENT)
 
     def remarks(self) -> list[Finding]:
         text = (
@@ -57,7 +61,7 @@ class DataFit(NamedTuple):
 
     def failure(self) -> str:
         """What is wrong, with the figures of the worst frequency."""
-        residuals, limit, sentences = self.residuals, self.limit, []
+        residuals, limit, sentences = self.residuals, np.hypot(self.model_error, self.allowance), []
         if (beyond := self.bad & (residuals.excess > limit)).any():
             worst = int(np.argmax(np.where(beyond, residuals.excess / limit, 0)))
             allowed = np.hypot(limit[worst], min(np.nan_to_num(residuals.noise[worst]), HUGE_NOISE))

@@ -1,8 +1,13 @@
-"""Find which mistake explains a poor fit, by a short fit of the lowest frequencies per cure."""
+"""Find the mistake behind a poor fit, by fitting the scan again with each cure.
+
+A short trial on the lowest frequencies screens the cures. One is named only if it then fits all
+the data as a sound scan does, and significantly better than the scan as it was described.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,194 +15,175 @@ import numpy as np
 from data_gen import InputError
 
 from ..forward.grids import coarse_grid
-from ..inversion.residuals import Residuals
+from ..inversion.significance import Score
 from ..inversion.state import State
 from ..methods.job import Job, select
 from ..methods.recursive import Recursive
-from ..methods.rescues.trials import SMALL
-from ..scans.scan import Origin
+from ..methods.rescues.trials import CLEARLY, HOPELESS, SMALL, delay
 from . import mistakes
+from .data_fit import DataFit
 from .mistakes import Mistake
-from .patterns import shows_gain
 
 TRIED_UP_TO, TRIED_COUNT = 4.0, 3
-"""Trials use at most so many frequencies, up to this ν if there are any so low."""
+"""Short trials use at most so many frequencies, up to this ν if there are any so low."""
 LARGEST = 32.0
 """Beyond this lowest ν, a dozen trials would take many minutes."""
-STEPS = 5
-"""Of Gauss-Newton in each sweep of a trial."""
-CLEARLY = 0.5
-"""A cure must cut the misfit beyond the noise to this share."""
-CLEARLY_OPAQUE = 0.8
-"""The same for a metal, whose model leaves much even of the right data."""
-SIGNIFICANT = 20.0
-"""And the squared residual by this many values' worth. Two idle parameters gain one."""
-PROMISING = 0.8
-"""If none explains the data, the best gets a full fit if it has cut the misfit to this share."""
-STILL_POOR = 0.3
-"""A cure that leaves more than this beyond the noise has explained too little."""
-LEAST_GAIN = 0.2
-"""A fitted factor nearer to 1 than this changes the image by less than its own error."""
-ALIKE = 1.5
-"""Cures fit alike within this ratio of what they leave."""
+FULL_FITS = 2
+"""So many promising cures may fail in a full fit before only convincing ones get one."""
 WEAK_DELAY = 0.2
 """Radians. An object that delays the wave by less scatters so nearly linearly that a time sign, a
 gain and absorption can stand in for each other."""
 
 
 class Trial(NamedTuple):
-    """A short fit with a mistake's cure."""
+    """A fit with a mistake's cure."""
 
     mistake: Mistake
     state: State
-    residuals: Residuals
-    allowance: float
-    """The error that the calibration accounts for."""
+    fit: DataFit
+    score: Score
+    is_whole: bool
+    """Whether it has all the scan's frequencies."""
 
-    @property
-    def is_opaque(self) -> bool:
-        """Whether the cure is a material that no wave enters."""
-        return "material" in self.mistake.fitting and not self.state.chain.offers("transmission")
+    def leaves(self, limit: float) -> bool:
+        """Whether the image passes its check, and leaves at most this much of a model's error."""
+        most = np.sqrt(
+            limit**2 + self.state.chain.wave.edge_error**2 + np.mean(self.fit.allowance**2)
+        )
+        return bool(self.score.model_error <= most and not self.fit.bad.any())
 
     @property
     def settles(self) -> bool:
-        """Whether it leaves no more than a short fit of a sound scan does."""
-        chain = self.state.chain
-        limit = chain.material.model_error / 2 if self.is_opaque else chain.limits.settled
-        excess = np.sqrt(np.mean(self.residuals.excess**2))
-        return bool(
-            excess <= np.hypot(limit, self.allowance) and not self.residuals.too_noisy.any()
-        )
+        """Whether it leaves so little that a longer fit would not change the verdict."""
+        return self.leaves(self.state.chain.limits.settled)
 
     @property
     def is_certain(self) -> bool:
-        """Whether no other cause need be tried. A gain's phase or a metal can pass for loss."""
-        if self.is_opaque or "scale" in self.mistake.fitting:
+        """Whether no other cure need be tried. One that changes the model may imitate another."""
+        strong = delay(self.state, -1) >= WEAK_DELAY
+        return self.settles and strong and not self.mistake.changes_model
+
+    def cures(self, plain: Score) -> bool:
+        """Another model absorbs part of any error, so it may leave only half the usual limit."""
+        share = 0.5 if self.mistake.changes_model else 1
+        return self.leaves(share * self.fit.model_error) and self.score.beats(plain)
+
+
+class Diagnosis:
+    """The trials of one sample. Each is fitted when it is first needed, and then kept."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, origin = job, job.scan.origin
+        self.origin = None if origin is None or origin.stored.scan.simulated else origin
+        self._short: dict[str, Trial | None] = {}
+        self._failures = 0
+        self.cure: Trial | None = None
+
+    @property
+    def tried(self) -> bool:
+        return sum(trial is not None for trial in self._short.values()) > 1
+
+    def is_misread(self) -> bool:
+        """Whether another reading of the scan fits, so that no search for a start is needed."""
+        if self.origin is None:
             return False
-        delay = np.pi * self.state.observations[-1].nu * np.abs(self.state.q).mean(0).max()
-        return self.settles and bool(delay >= WEAK_DELAY)
+        promising = self._screened(mistakes.misreadings(self.job, self.origin))
+        return any(trial.is_certain for trial in promising)
 
-
-class Diagnosis(NamedTuple):
-    """Each part is empty if nothing was tried."""
-
-    plain: Trial | None = None
-    """The scan as it was read, fitted by ``method=recursive``."""
-    causes: tuple[Trial, ...] = ()
-    """Those that explain the data, the likeliest first."""
-    tried: bool = False
-    """Whether any cure was tried."""
-
-
-def diagnose(
-    job: Job, origin: Origin, state: State, residuals: Residuals, failed: bool
-) -> Diagnosis:
-    """Of a fit that has ``failed``, or of one within its limits, which may still hide a mistake."""
-    nu, limits = np.array([o.nu for o in state.observations]), state.chain.limits
-    low = _tried_frequencies(nu)
-    if not (failed or state.correction.offset):
-        floor = limits.settled if nu[0] <= SMALL else limits.sound / 2
-        small = np.sqrt(np.mean(residuals.excess[low] ** 2)) <= floor
-        if small and not _hints_at_gain(job, state, low[-1]):
-            return Diagnosis()
-    if (plain := _try(Mistake(), job, origin)) is None:
-        return Diagnosis()
-    if plain.settles and not _hints_at_gain(job, plain.state, -1):
-        return Diagnosis(plain)
-    reached, failures = residuals.at(low).overall, []
-
-    def holding(candidates: Sequence[Mistake], quick: bool = True) -> list[Trial]:
-        found = []
-        for trial in filter(None, (_try(one, job, origin, quick) for one in candidates)):
-            if not _explains(trial, plain, reached, origin.options.factor()):
-                failures.append(trial)
+    def causes(self, candidates: Iterable[Mistake], plain: Score) -> list[Trial]:
+        """The cures that work about as well as any, the likeliest first."""
+        # If the model as it is could fit any data, the search has failed, and not the model.
+        candidates = (one for one in candidates if not (plain.is_saturated and one.changes_model))
+        promising, held = self._screened(candidates), {}
+        for index, short in sorted(enumerate(promising), key=lambda pair: pair[1].score.misfit):
+            if any(promising[i].score.beats(short.score) for i in held):
+                continue
+            if self._failures >= FULL_FITS and not short.settles:
+                continue
+            if (trial := self.confirmed(short)) is not None and trial.cures(plain):
+                held[index] = trial
             else:
+                self._failures += 1
+        found = [held[index] for index in sorted(held)]
+        found = [one for one in found if not any(other.score.beats(one.score) for other in found)]
+        self.cure = next(iter(found), None)
+        return found
+
+    def noise(self, fit: DataFit) -> np.ndarray:
+        """(frequency,). Part of a mistake looks like noise, so a cured fit knows better."""
+        if self.cure is None or len(self.cure.fit.labels) != len(fit.labels):
+            return fit.residuals.noise
+        return self.cure.fit.residuals.noise
+
+    def _screened(self, candidates: Iterable[Mistake]) -> list[Trial]:
+        """The short trials that clearly lower the misfit beyond the noise, up to a certain one."""
+        if (plain := self.short(Mistake())) is None:
+            return []
+        found = []
+        for trial in filter(None, map(self.short, candidates)):
+            left, before = trial.score.residuals.overall_excess, plain.score.misfit
+            noise = trial.score.residuals.overall_noise
+            lower = left < HOPELESS and left**2 < CLEARLY**2 * (before**2 - noise**2)
+            if lower and not trial.score.is_saturated:
                 found.append(trial)
-                # With no low frequency, each trial is dear.
-                if trial.is_certain or nu[0] > SMALL:
+                if trial.is_certain and trial.score.beats(plain.score):
                     break
         return found
 
-    found = holding(mistakes.single(job, origin, failed))
-    if not (plain.settles or nu[0] > SMALL or any(trial.settles for trial in found)):
-        least = min((trial.residuals.overall_excess for trial in found), default=np.inf)
-        pairs = holding(mistakes.paired(job, origin) if failed else [])
-        found += [pair for pair in pairs if pair.residuals.overall_excess < CLEARLY * least]
-        # A short fit searches for no start, and for no law by which loss changes with frequency.
-        nearest = min(failures, key=lambda trial: trial.residuals.overall, default=plain)
-        before = min(plain.residuals.overall, reached)
-        if not found and nearest.residuals.overall < PROMISING * before:
-            found = holding([nearest.mistake], quick=False)
-    return Diagnosis(plain, _best(found), True)
+    def short(self, mistake: Mistake) -> Trial | None:
+        if mistake.options not in self._short:
+            self._short[mistake.options] = self._try(mistake, quick=True)
+        return self._short[mistake.options]
+
+    def confirmed(self, short: Trial) -> Trial | None:
+        """The fit that the user would get, unless the short one already shows that."""
+        return short if short.is_whole and short.settles else self._try(short.mistake, quick=False)
+
+    def suits_method(self, mistake: Mistake) -> bool:
+        """Whether the cure works with the user's own method too. No network is run again."""
+        if "checkpoint" in self.job.method.takes:
+            return False
+        trial = self._try(mistake, quick=False, method=self.job.options.method)
+        return trial is not None and not trial.fit.bad.any()
+
+    def _try(self, mistake: Mistake, quick: bool, method: object = None) -> Trial | None:
+        """``None`` if the scan cannot be read or fitted with that cure."""
+        job, side = self.job, self.job.scan.geometry.side
+        if self.origin is None:
+            return None
+        try:
+            scan = mistake.undone(self.origin)
+            # A wider square must explain the same frequencies, and not escape the higher ones.
+            chosen = lowest_frequencies(scan.nu.real * side) if quick else np.arange(len(scan.nu))
+            nu = scan.nu.real[chosen] * scan.geometry.side
+            unchanged = "degrees" in mistake.reading and scan.geometry == job.scan.geometry
+            if nu.min() > LARGEST or unchanged:
+                return None
+            assert scan.origin is not None
+            # A misreading spoils the calibration too, which must not excuse it.
+            allowance = np.minimum(scan.origin.calibration[chosen], self.origin.calibration.max())
+            origin = dataclasses.replace(scan.origin, calibration=allowance)
+            cured = job.replace(
+                scan=select(dataclasses.replace(scan, origin=origin), frequencies=chosen),
+                method=method or Recursive(quick),
+                steps=None,
+                grid_size=coarse_grid(nu.max()) if quick else job.options.grid_size,
+                initial=job.options.initial if scan.geometry.side == side else None,
+                callbacks=(),
+                **mistake.fitting,
+            )
+            if not cured.order:
+                return None
+            state = cured.fit()
+        except InputError:
+            return None
+        fit = DataFit.of(cured, state)
+        score = Score.of(state, fit.residuals)
+        return Trial(mistake, state, fit, score, len(chosen) == len(scan.nu))
 
 
-def _tried_frequencies(nu: np.ndarray) -> np.ndarray:
-    """The indices of those that trials use, rising."""
+def lowest_frequencies(nu: np.ndarray) -> np.ndarray:
+    """The indices of those that short trials use, rising."""
     order = np.argsort(nu)
     count = max(1, int(np.sum(nu <= max(TRIED_UP_TO, min(2 * nu.min(), SMALL)))))
     return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]
-
-
-def _hints_at_gain(job: Job, state: State, index: int) -> bool:
-    affordable = state.observations[index].nu <= LARGEST
-    return bool(mistakes.gain(job)) and affordable and shows_gain(state, index)
-
-
-def _try(mistake: Mistake, job: Job, origin: Origin, quick: bool = True) -> Trial | None:
-    """``None`` if the scan cannot be read or fitted with that cure, or if that changes nothing."""
-    side = job.scan.geometry.side
-    try:
-        scan = mistake.undone(origin)
-        # A wider square must explain the same frequencies, and not escape the higher ones.
-        chosen = _tried_frequencies(scan.nu.real * side)
-        nu = scan.nu.real[chosen] * scan.geometry.side
-        if nu[0] > LARGEST or ("degrees" in mistake.reading and scan.geometry == job.scan.geometry):
-            return None
-        cured = job.replace(
-            scan=select(scan, frequencies=chosen),
-            method=Recursive(quick),
-            steps=STEPS if quick else None,
-            grid_size=coarse_grid(nu[-1]),
-            initial=job.options.initial if scan.geometry.side == side else None,
-            callbacks=(),
-            **mistake.fitting,
-        )
-        if not cured.order:
-            return None
-        state = cured.fit()
-    except InputError:
-        return None
-    assert scan.origin is not None
-    allowance = float(np.sqrt(np.mean(scan.origin.calibration[chosen] ** 2)))
-    return Trial(mistake, state, Residuals.of(state), allowance)
-
-
-def _explains(trial: Trial, plain: Trial, reached: float, scale: complex) -> bool:
-    """``reached`` is the full fit's misfit, with its corrections, and ``scale`` the user's own."""
-    new, old = trial.residuals, plain.residuals
-    if new.too_noisy.all() or new.overall_excess > STILL_POOR + trial.allowance:
-        return False
-    gain = trial.state.correction.gain / scale
-    if "scale" in trial.mistake.fitting and abs(gain - 1) < LEAST_GAIN:
-        return False
-    # The old residual's own estimate of the noise may be most of the mistake.
-    before = old.overall**2 - new.overall_noise**2 - trial.allowance**2
-    drop = (old.overall**2 - new.overall**2) * new.values.sum()
-    after = max(new.overall_excess**2 - trial.allowance**2, 0)
-    return (
-        after < (CLEARLY_OPAQUE if trial.is_opaque else CLEARLY) ** 2 * before
-        and drop > SIGNIFICANT * new.overall**2
-        and new.overall <= np.hypot(reached, trial.state.chain.limits.resolution)
-    )
-
-
-def _best(found: list[Trial]) -> tuple[Trial, ...]:
-    """Those that fit about as well as any, in the order of their likelihood."""
-    if not found:
-        return ()
-    best = min((trial.residuals for trial in found), key=lambda residuals: residuals.overall)
-    room = (ALIKE**2 - 1) * max(
-        best.overall_excess, found[0].state.chain.limits.resolution / 2
-    ) ** 2
-    room += best.overall**2 * SIGNIFICANT / best.values.sum()
-    return tuple(t for t in found if t.residuals.overall**2 <= best.overall**2 + room)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..findings import Finding
 from ..forward.materials import Material
+from ..inversion.state import State
 from ..methods.job import Job
 from ..scans import Scan, sensors
 from ..scans import axes as ordering
@@ -25,8 +26,18 @@ _SIZES = (0.2, 40.0)
 """Wavelengths across the square, at the top frequency, that a corrected unit must lead to."""
 _DISTANT = 50.0
 """Sides. Radii stated beyond this may be in a smaller unit than the side."""
-_WIDER = 1.5
-"""The factor by which a square that is too small is enlarged."""
+_LEAST_GROWTH, _WIDER = 1.1, 1.5
+"""The least factor that is worth enlarging a region by, and the most for the square."""
+_SENSOR_MARGIN = 0.95
+"""A larger region reaches at most this share of the way to the nearest sensor."""
+_GROSS = ("incident_field", "degrees", "unit")
+"""No image explains a scan with one of these mistakes."""
+_WAVES = {
+    "scalar": "the wave is TM polarised, or sound at a constant density",
+    "te": "the wave is TE polarised",
+    "acoustic": "the object's density differs from the background's",
+    "born": "the data has single scattering only, as from a simulation in Born's approximation",
+}
 _UNSWAPPED, SWAPPED = (0, 1, 2, 3), (0, 1, 3, 2)
 
 
@@ -55,6 +66,11 @@ class Mistake:
             self.fitting | other.fitting,
             max(self.order, other.order),
         )
+
+    @property
+    def changes_model(self) -> bool:
+        """Whether the cure does more than read the same numbers in another way."""
+        return bool(self.fitting or self.reading.keys() & {"calibration", "side"})
 
     @property
     def options(self) -> str:
@@ -97,27 +113,32 @@ def conventions(origin: Origin) -> list[Mistake]:
     return [_time_sign(origin), *axes(origin), *_incident(origin)]
 
 
-def single(job: Job, origin: Origin, failed: bool) -> list[Mistake]:
+def misreadings(job: Job, origin: Origin) -> list[Mistake]:
+    """Those that another reading of the file cures, the likeliest first."""
+    found = conventions(origin) if job.chain.offers("phase") else list(axes(origin))
+    found += [*_missing_sensor(origin), *_degrees(origin)]
+    # The frequencies of traces are ours.
+    return found + ([] if "duration" in origin.stored.scan.stated else list(_units(job, origin)))
+
+
+def single(job: Job, state: State, origin: Origin, failed: bool) -> list[Mistake]:
     """The likeliest first. Some can only be the cause of a fit that has plainly ``failed``."""
-    found = conventions(origin) if failed else [_time_sign(origin), *axes(origin)]
-    if not job.chain.offers("phase"):
-        found = list(axes(origin))
-    found += _missing_sensor(origin)
-    if failed:
-        found += _degrees(origin)
-        # The frequencies of traces are ours.
-        found += [] if "duration" in origin.stored.scan.stated else _units(job, origin)
-    found += [*gain(job), *_own_options(job), *_material(job, failed)]
-    return found + [wider(job)] * (failed and job.scan.geometry.clearance > 0.5 * _WIDER)
+    found = [one for one in misreadings(job, origin) if failed or one.code not in _GROSS]
+    found += [*gain(job), *_own_options(job), *_material(job, failed), *_waves(job)]
+    return found + _antenna_gains(job, origin) + (regions(job, state) if failed else [])
 
 
 def paired(job: Job, origin: Origin) -> list[Mistake]:
     """The mistakes that come together, when data follows another community's conventions."""
     if not job.chain.offers("phase"):
         return []
-    order = list(axes(origin))[:1]
-    pairs = [_time_sign(origin) + other for other in (*_incident(origin), *order, *gain(job))]
-    return pairs + [first + second for first, second in itertools.product(order, gain(job))]
+    order, incident = list(axes(origin))[:1], list(_incident(origin))
+    pairs = [
+        *itertools.product([_time_sign(origin)], [*incident, *order, *gain(job)]),
+        *itertools.product(order, gain(job)),
+        *itertools.product(incident * (not origin.subtracted), _antenna_gains(job, origin)),
+    ]
+    return [first + second for first, second in pairs]
 
 
 def _time_sign(origin: Origin) -> Mistake:
@@ -246,12 +267,39 @@ def _material(job: Job, failed: bool) -> Iterator[Mistake]:
             yield Mistake("material", cause, fitting={"material": name})
 
 
-def wider(job: Job) -> Mistake:
-    """A larger square, around which the sensors stay where they are."""
-    geometry, origin = job.scan.geometry, job.scan.origin
-    unit = 1.0 if origin is None else _length_factor(origin)
-    cure = {"side": float(f"{_WIDER * geometry.side / unit:.3g}")}
-    if origin and not origin.stored.scan.stated.keys() & {"receiver_radius", "receiver_positions"}:
-        cure["receiver_radius"] = float(geometry.receiver_radius.flat[0]) / unit
-    free = {} if job.options.radius is None else {"radius": None}
-    return Mistake("region", "the object lies partly outside the imaged region", cure, free)
+def _waves(job: Job) -> Iterator[Mistake]:
+    """Light has no density, and sound no polarisation. A scan without units may be either."""
+    frequency = job.frequencies[0]
+    barred = frequency.hertz and ("acoustic" if frequency.is_electromagnetic else "te")
+    for name, cause in _WAVES.items():
+        if name not in (job.chain.wave.name, barred):
+            yield Mistake("wave", cause, fitting={"wave": name})
+
+
+def _antenna_gains(job: Job, origin: Origin) -> list[Mistake]:
+    if job.scan.unknown_gains == "antenna":
+        return []
+    if origin.subtracted and origin.stored.incident is not None:
+        cause = "the gains drifted between the scans with and without the object"
+        return [Mistake("drift", cause, {"calibration": "self"})]
+    return [Mistake("antenna_gains", "each antenna has a gain of its own", {"calibration": "self"})]
+
+
+def regions(job: Job, state: State) -> list[Mistake]:
+    """A larger disc and a larger square, as far as the sensors stay outside them."""
+    geometry, origin, found = job.scan.geometry, job.scan.origin, []
+    cause = "the object reaches beyond the edge of the imaged region"
+    room = _SENSOR_MARGIN * geometry.clearance
+    if (radius := min(room, 0.71)) > _LEAST_GROWTH * state.problem.radius:
+        found.append(Mistake("region", cause, fitting={"radius": _rounded(radius * geometry.side)}))
+    if origin is not None and (growth := min(_WIDER, math.sqrt(2) * room)) > _LEAST_GROWTH:
+        unit = _length_factor(origin)
+        cure = {"side": _rounded(growth * geometry.side / unit)}
+        if any(one.code == "receiver_radius" for one in job.scan.findings):  # it is in sides
+            cure["receiver_radius"] = float(geometry.receiver_radius.flat[0]) / unit
+        found.append(Mistake("region", cause, cure, {"radius": None} if job.options.radius else {}))
+    return found
+
+
+def _rounded(length: float) -> float:
+    return float(f"{length:.3g}")

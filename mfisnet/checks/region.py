@@ -8,7 +8,6 @@ import scipy.ndimage
 from ..findings import Finding
 from ..inversion.state import State
 from ..methods.job import Job
-from .mistakes import wider
 
 SMALL_REGION = 0.4
 """Sides. A region that sensors shrink below this has lost half of the square."""
@@ -16,21 +15,18 @@ _RIM = 0.2
 """The share of its peak from which an image counts as reaching the rim."""
 
 
-def check_region(job: Job, state: State) -> list[Finding]:
-    radius, side, shrunk = (
-        state.problem.radius,
-        job.scan.geometry.side,
-        state.finding("region_shrunk"),
-    )
-    if _reaches_rim(state.q, state.problem.support(state.size)):
-        text, mistake = "The object reaches the edge of the imaged region.", wider(job)
-        if shrunk:
-            text = f"{text} {shrunk} Check the sensors' radii against side=."
-            return [Finding(mistake.code, "warning", text)]
-        square = f"radius={0.71 * side:.3g} for the whole square, or " * (radius < 0.7)
-        return [mistake.warning(f"{text} Enlarge it: {square}{mistake.options}.")]
-    if shrunk and radius < SMALL_REGION:
-        cure = float(f"{0.99 * radius * side:.3g}")
+def doubts(job: Job, state: State) -> list[Finding]:
+    """On an image that explains its data, so that a larger region is no cure."""
+    radius, shrunk = state.problem.radius, state.finding("region_shrunk")
+    if reaches_rim(state):
+        text = (
+            "The image reaches the edge of the imaged region, and no cure was found. The object "
+            "may extend that far, or the sensors may not determine the image."
+        )
+        text += f" {shrunk} Check the sensors' radii against side=." if shrunk else ""
+        return [Finding("region", "warning", text)]
+    if shrunk and radius < SMALL_REGION and job.options.radius is None:
+        cure = float(f"{0.99 * radius * job.scan.geometry.side:.3g}")
         text = (
             f"{shrunk} If the object lies within it, radius={cure:g} says so; otherwise check the "
             "sensors' radii against side=."
@@ -39,9 +35,9 @@ def check_region(job: Job, state: State) -> list[Finding]:
     return []
 
 
-def _reaches_rim(q: np.ndarray, region: np.ndarray) -> bool:
-    """Whether ``q`` (y, x) is far from zero at the rim of the disc or of the square."""
-    size = len(q)
+def reaches_rim(state: State) -> bool:
+    """Whether the image is far from zero at the rim of the disc or of the square."""
+    size, region = state.size, state.problem.support(state.size)
     rim = region & ~scipy.ndimage.binary_erosion(region, iterations=max(1, size // 96))
-    smooth = np.abs(scipy.ndimage.gaussian_filter(q, size / 96, mode="nearest"))
+    smooth = np.abs(scipy.ndimage.gaussian_filter(state.q, size / 96, mode="nearest"))
     return bool(smooth[rim].max(initial=0) > _RIM * smooth.max())

@@ -2,47 +2,97 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..findings import Finding
+from ..inversion.significance import Score
 from ..inversion.state import State
-from ..methods.job import Job
-from . import advice, mistakes
+from ..methods.recursive import confirms_start, uncertain_start
+from ..methods.rescues.trials import SMALL
+from . import advice, mistakes, patterns, region
 from .data_fit import DataFit
-from .diagnose import Diagnosis, diagnose
-from .patterns import shows_swapped_axes
-from .region import check_region
+from .diagnose import LARGEST, Diagnosis, lowest_frequencies
 
 
-def review(job: Job, state: State, fit: DataFit) -> list[Finding]:
-    """All findings on the image: the method's notes, those of the checks, and the warnings."""
-    origin, failed, diagnosis = job.scan.origin, bool(fit.bad.any()), Diagnosis()
+def review(
+    diagnosis: Diagnosis, state: State, fit: DataFit, undetermined: Finding | None = None
+) -> list[Finding]:
+    """All findings on the image: the method's notes, those of the checks, and the warnings.
+
+    ``undetermined`` is the error estimate's warning that the sensors leave the image open.
+    """
+    job = diagnosis.job
     notes = [one for one in state.findings if one.level != "warning"] + fit.remarks()
-    doubts, warnings = [one for one in state.findings if one.level == "warning"], []
+    doubts = [one for one in state.findings if one.level == "warning"]
     if link := job.chain.lacking({"phase"}):
         text = (
             f"{link.label} has no phase, so no start from the phase, misplaced axis, time "
             "convention or scale is tried, and the noise is known only if sigma= states it."
         )
         notes.append(Finding("skipped", "note", text))
-    if origin is not None and not origin.stored.scan.simulated and not state.finding("stopped"):
-        # A faint pattern means something only where the model leaves almost nothing.
-        exact = job.method.converges and not (job.chain.material.model_error or fit.is_instrument)
-        if failed or exact:
-            diagnosis = diagnose(job, origin, state, fit.residuals, failed)
-        swaps = [one for one in mistakes.axes(origin) if one.order == mistakes.SWAPPED]
-        if exact and not failed and not link and swaps and shows_swapped_axes(state):
-            text = (
-                f"Use {swaps[0].options}: {swaps[0].cause}, as the curvature of the wavefronts at "
-                "the receivers shows. As it is, the image is turned by 180°."
-            )
-            warnings.append(swaps[0].warning(text))
-    if diagnosis.causes:
-        cause = advice.cause_found(job, diagnosis, failed)
-        return [*notes, cause, *check_region(job, state) * bool({"radius", "side"} & {*cause.cure})]
-    if failed:
-        lead = advice.method_at_fault(job, diagnosis, fit) or advice.incident_left_in(
-            job, state, fit
+    if cure := _cure(diagnosis, state, fit):
+        return [*notes, cure, *filter(None, [undetermined])]
+    if fit.bad.any():
+        return [*notes, advice.no_cure_found(diagnosis, state, fit), *doubts]
+    doubts = doubts or _false_minimum(state, fit)
+    return [*notes, *([undetermined] if undetermined else region.doubts(job, state)), *doubts]
+
+
+def _usual(state: State) -> float:
+    """The most that a right image usually leaves beyond the noise. Large objects leave more."""
+    limits = state.chain.limits
+    usual = limits.settled if state.observations[0].nu <= SMALL else limits.sound / 2
+    return float(np.hypot(usual, state.chain.wave.edge_error))
+
+
+def _false_minimum(state: State, fit: DataFit) -> list[Finding]:
+    """A start that was guessed, and that no higher frequency confirms, must fit closely."""
+    knows_noise = np.isfinite(fit.residuals.noise).all()
+    guessed = state.finding("start_search") or (state.finding("start_phase") and knows_noise)
+    left = fit.residuals.excess
+    if not guessed or confirms_start(state) or all(left <= np.hypot(_usual(state), fit.allowance)):
+        return []
+    reason = f"the best leaves a misfit of {left.max():.2f} beyond the noise, as a false image can"
+    return [uncertain_start(reason)]
+
+
+def _cure(diagnosis: Diagnosis, state: State, fit: DataFit) -> Finding | None:
+    """Of a fit that has failed, or of one within its limits, which may still hide a mistake."""
+    job, origin, failed = diagnosis.job, diagnosis.origin, bool(fit.bad.any())
+    # A faint sign means something only where the model leaves almost nothing.
+    exact = job.method.converges and not (job.chain.material.model_error or fit.is_instrument)
+    if origin is None or state.finding("stopped") or not (failed or exact):
+        return None
+    plain = Score.of(state, fit.residuals)
+    short = diagnosis.short(mistakes.Mistake()) if job.method.weakness else None
+    if short and (short.settles or not diagnosis.is_misread()):
+        # Cures are tried with method=recursive, and must do better than that alone.
+        trial = diagnosis.confirmed(short) or short
+        if trial.is_whole and not trial.fit.bad.any():
+            return advice.other_method(job, fit, trial)
+        plain = trial.score
+    candidates = mistakes.regions(job, state) if region.reaches_rim(state) else []
+    if failed or _is_suspect(diagnosis, state, fit):
+        candidates += mistakes.single(job, state, origin, failed)
+    causes = diagnosis.causes(candidates, plain) if candidates else []
+    if failed and not causes and state.observations[0].nu <= SMALL:
+        causes = diagnosis.causes(mistakes.paired(job, origin), plain)
+    if causes:
+        return advice.cure_found(diagnosis, causes, fit)
+    swaps = [one for one in mistakes.axes(origin) if one.order == mistakes.SWAPPED]
+    if swaps and not failed and job.chain.offers("phase") and patterns.shows_swapped_axes(state):
+        return swaps[0].warning(
+            f"Use {swaps[0].options}: {swaps[0].cause}, as the curvature of the wavefronts at the "
+            "receivers shows. As it is, the image is turned by 180°."
         )
-        if lead:  # what such an image has at its rim is an artefact
-            return [*notes, lead, *doubts]
-        warnings.append(advice.no_cause_found(job, state, diagnosis, fit))
-    return [*notes, *warnings, *check_region(job, state), *doubts]
+    return None
+
+
+def _is_suspect(diagnosis: Diagnosis, state: State, fit: DataFit) -> bool:
+    """Whether an image that passes its check leaves more, or other, than a right one does."""
+    nu = np.array([o.nu for o in state.observations])
+    low = lowest_frequencies(nu)
+    if state.correction.offset or np.sqrt(np.mean(fit.residuals.excess[low] ** 2)) > _usual(state):
+        return True
+    affordable = bool(mistakes.gain(diagnosis.job)) and nu[low[-1]] <= LARGEST
+    return affordable and patterns.shows_gain(state, low[-1])

@@ -138,3 +138,11 @@ class Acoustic(Wave, name="acoustic"):
             "The speed is determined, but do not rely on the density."
         )
         return [Finding("little_reflection", "note", text)]
+
+
+class Born(Wave, name="born"):
+    """Single scattering, for data that was simulated in Born's approximation."""
+
+    def __call__(self, medium: np.ndarray, frequency: Frequency, **solver: Any) -> Linearized:
+        model = self.linearize(np.zeros_like(medium), frequency, **solver)
+        return Linearized(model.jvp(medium), model.jvp, model.vjp)

@@ -16,7 +16,7 @@ import scipy.linalg
 from data_gen import Geometry
 from data_gen.solver import cas, pixel_axis, pixel_radii
 
-from ..forward.coverage import highest_order
+from ..forward.coverage import highest_order, receiver_points
 from ..forward.frequency import Frequency
 
 _FAR_RADII = 3
@@ -96,6 +96,19 @@ def _noise_along_receivers(data: np.ndarray, geometry: Geometry, order: int) -> 
             energy += _norm(row - basis @ (basis.T @ row)) ** 2
             freedom += basis.shape[0] - basis.shape[1]
     return np.sqrt(energy / freedom * geometry.mask.sum()) if freedom > 30 else np.nan
+
+
+def nonreciprocal_noise(data: np.ndarray, measured: np.ndarray, geometry: Geometry) -> Noise:
+    """Any object gives transceivers the same value both ways, so what differs is noise."""
+    sources, receivers = geometry.shape
+    if geometry.source_radius is None or geometry.per_source or sources != receivers:
+        return Noise(np.nan, 0)
+    places = geometry.source_radius * np.exp(1j * geometry.source_angles)
+    pairs = np.triu(measured & measured.T, 1)
+    if pairs.sum() < 8 or not np.allclose(places, receiver_points(geometry)[0], 1e-4, 0):
+        return Noise(np.nan, 0)
+    power = np.mean(np.abs(data - data.T)[pairs] ** 2) / 2
+    return Noise(float(np.sqrt(power * measured.sum())), pairs.sum())
 
 
 def scatterers(q: np.ndarray, radius: float) -> np.ndarray:

@@ -53,6 +53,7 @@ class Problem:
         radius: of the disc that holds the object, in sides of the imaged square.
         lower, upper: bounds of Re q.
         robust: whether to weigh down outliers and bad frequencies, and look for a misplaced axis.
+        is_misread: asked before a failed fit is rescued: whether another reading of the scan fits.
     """
 
     radius: float
@@ -63,6 +64,7 @@ class Problem:
     misfit: Misfit = field(default_factory=LeastSquares)
     robust: bool = False
     callbacks: tuple[Callback, ...] = ()
+    is_misread: Callable[[], bool] | None = None
 
     def replace(self, **changes: Any) -> Problem:
         """A changed copy. The links of the chain may be named too."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .noise import estimate_noise, scatterers
+from .noise import estimate_noise, nonreciprocal_noise, scatterers
 from .state import State
 
 HUGE_NOISE = 0.4
@@ -37,13 +37,18 @@ class Residuals(NamedTuple):
         points, rows = scatterers(np.nan_to_num(state.q), state.problem.radius), []
         for index, o in enumerate(state.observations):
             values, kept = state.predicted(index) if predicted is None else predicted[index], o.kept
-            noise, freedom = np.nan, 0.0
+            noise, freedom, scale = np.nan, 0.0, max(float(np.linalg.norm(o.data[kept])), 1e-300)
             # Only a field is smooth along the sensors.
             if state.chain.offers("phase") and not o.noise_is_stated:
                 norm, freedom = estimate_noise(o.data - values, kept, o.nu, o.geometry, points)
-                noise = norm / max(float(np.linalg.norm(o.data[kept])), 1e-300)
+                noise = norm / scale
             if np.isfinite(o.noise) and not o.noise >= _LEAKY * noise:
                 noise, freedom = o.noise, max(freedom, _USUAL_FREEDOM)
+            # Noise alone would be nearly all of the misfit. Otherwise some may be a model's error.
+            if not o.noise_is_stated and noise < _LEAKY * o.misfit(values):
+                norm, count = nonreciprocal_noise(o.data, kept, o.geometry)
+                if norm / scale < _LEAKY * noise:
+                    noise, freedom = norm / scale, count
             rows.append((o.misfit(values), noise, freedom, kept.sum()))
         return cls(*np.array(rows, float).T)
 

@@ -103,9 +103,12 @@ class Job:
         values = self.scan.values[0].astype(np.complex64).astype(complex)  # alike in any precision
         return [self.chain.added(*pair) for pair in zip(values, self.frequencies, strict=True)]
 
-    def fit(self, estimate: np.ndarray | None = None) -> State:
-        """``estimate`` (y, x) is a network's image, for a method that begins with one."""
-        state = self._first_state()
+    def fit(self, estimate: np.ndarray | None = None, **problem: Any) -> State:
+        """``estimate`` (y, x) is a network's image, for a method that begins with one.
+
+        ``problem`` sets further attributes of the :class:`Problem`.
+        """
+        state = self._first_state().replace(**problem)
         if estimate is not None:
             state = state.replace(x=self.chain.unknown(estimate))
         elif (initial := self.options.initial) is not None:

@@ -13,7 +13,6 @@ from ..forward.chain import Chain
 from ..forward.grids import coarse_grid
 from ..inversion import faults
 from ..inversion.gauss_newton import GaussNewton
-from ..inversion.residuals import Residuals
 from ..inversion.schedule import Sweep, plan_sweeps
 from ..inversion.state import State
 from . import starts
@@ -22,7 +21,7 @@ from .gain import with_first_gain
 from .options import FitOptions
 from .rescues import refits
 from .rescues.search import Found, search
-from .rescues.trials import FAILED, LOW_BAND, best_of, carried, is_suspect, lowest_band
+from .rescues.trials import FAILED, HOPELESS, LOW_BAND, best_of, carried, is_suspect, lowest_band
 
 PHASE_FIRST = 4.0
 """From this lowest ν on, the phase is looked at before an empty start is tried."""
@@ -82,7 +81,9 @@ class Recursive(Method, name="recursive"):
         first = self._first_start(state, empty)
         if first.start == "given":
             sweeps = _unexplained(first.state, sweeps)
-        if self.quick or self.options.steps:
+        if self.quick:
+            return first._replace(state=_until_hopeless(first.state, sweeps))
+        if self.options.steps:
             return first._replace(state=first.state.after(sweeps))
         return _fit_or_rescue(first, empty.corrected(first.state.correction), sweeps)
 
@@ -103,33 +104,33 @@ class Recursive(Method, name="recursive"):
         return Found(empty)
 
     def _doubts(self, found: Found) -> Iterator[Finding]:
-        state, upper, reason = found.state, found.state.problem.upper, None
+        state, upper = found.state, found.state.problem.upper
         if found.rival is not None:
-            reason = (
+            yield uncertain_start(
                 f"an unlike image explains the data about as well (misfit {found.rival:.2f} "
                 f"against {state.score():.2f})"
             )
-        elif (
-            found.guessed
-            and (left := Residuals.of(state).excess.max()) > state.chain.limits.settled
-        ):
-            reason = (
-                f"the best leaves a misfit of {left:.2f} beyond the noise, as a false image can"
-            )
-        if reason:
-            text = (
-                f"No start works for certain: {reason}. The object is too strong for these "
-                "frequencies. Add a lower one, or give a start with initial=."
-            )
-            yield Finding("no_certain_start", "warning", text)
         # Users set their own bounds for the image to rest on.
         elif self.options.bounds is None and state.q.real.max() >= upper:
             text = (
                 f"q has reached its upper bound of {upper:g}, so the image is probably wrong. If "
-                "the object is that strong, raise bounds=; if it conducts, use material=metal or "
-                "lossy."
+                "the object is that strong, raise bounds=."
             )
+            text += " If it conducts, use material=metal or lossy." * state.chain.offers("lossless")
             yield Finding("upper_bound", "warning", text)
+
+
+def uncertain_start(reason: str) -> Finding:
+    text = (
+        f"No start works for certain: {reason}. The object is too strong for these frequencies. "
+        "Add a lower one, or give a start with initial=."
+    )
+    return Finding("no_certain_start", "warning", text)
+
+
+def confirms_start(state: State) -> bool:
+    """Whether there are higher frequencies, which settle what the lowest cannot."""
+    return state.observations[-1].nu >= SETTLING * lowest_band(state).observations[-1].nu
 
 
 def _as_printed(state: State) -> State:
@@ -150,6 +151,13 @@ def _unexplained(state: State, sweeps: list[Sweep]) -> list[Sweep]:
     return sweeps[index:]
 
 
+def _until_hopeless(state: State, sweeps: list[Sweep]) -> State:
+    for sweep in sweeps:
+        if (state := state.after([sweep])).excess(sweep.group) > HOPELESS:
+            break
+    return state
+
+
 def _fit_or_rescue(first: Found, empty: State, sweeps: list[Sweep]) -> Found:
     nu = [o.nu for o in empty.observations]
     # A fit that has failed at the lowest frequencies will not be saved by the higher ones.
@@ -159,9 +167,10 @@ def _fit_or_rescue(first: Found, empty: State, sweeps: list[Sweep]) -> Found:
         state, rest = state.after(rest), []
         if state.excesses().max() <= empty.chain.limits.explained:
             return first._replace(state=refits.with_best_dispersion(state))
-    other = search(empty, first) if rest or is_suspect(state) else None
-    if other is not None and other.is_opaque:
-        # No image of this material is worth more work, and the checks name the right one.
+    misread = state.excess() > FAILED and (check := empty.problem.is_misread) and check()
+    other = search(empty, first) if not misread and (rest or is_suspect(state)) else None
+    if misread or (other is not None and other.is_opaque):
+        # No image of this reading or material is worth more work. The checks name the right one.
         return first._replace(state=state.after(sweep._replace(steps=1) for sweep in rest))
     start, top = first.start, lowest_band(empty).observations[-1].nu
     if other is not None and other.state is not None:
@@ -173,7 +182,4 @@ def _fit_or_rescue(first: Found, empty: State, sweeps: list[Sweep]) -> Found:
             state, start, rest = challenger, other.start, []
     state = refits.without_bad_frequencies(state.after(rest), empty, sweeps)
     state = refits.with_best_axis(refits.with_best_dispersion(state), empty, sweeps)
-    # Higher frequencies that the image explains too have settled what the lowest could not.
-    if other is None or nu[-1] >= SETTLING * top:
-        return Found(state, start)
-    return Found(state, start, other.rival, guessed=start == "search")
+    return Found(state, start, None if other is None or confirms_start(state) else other.rival)

@@ -18,6 +18,7 @@ from data_gen.runtime import memory_limit, one_thread
 from data_gen.solver import place_work
 
 from ..checks.data_fit import DataFit
+from ..checks.diagnose import Diagnosis
 from ..checks.review import review
 from ..findings import Finding
 from ..forward.materials import Lossy
@@ -203,12 +204,13 @@ def reconstruct_sample(job: Job, estimate: np.ndarray | None, judge: bool) -> Ou
     q = job.chain.image(x)
     if job.order:
         with one_thread():
-            state = job.fit(estimate)
+            diagnosis = Diagnosis(job)
+            state = job.fit(estimate, is_misread=diagnosis.is_misread)
             x, q = state.x, state.q
             if judge:
                 fit = DataFit.of(job, state)
                 misfit[job.order], noise[job.order] = fit.residuals.misfit, fit.residuals.noise
-                findings = review(job, state, fit)
+                findings = review(diagnosis, state, fit)
     q = q.astype(np.complex64 if np.iscomplexobj(q) else np.float32)
     return Outcome(q, misfit, noise, findings, job.chain.coefficients(x))
 

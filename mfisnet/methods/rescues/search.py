@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...inversion.faults import Correction
+from ...inversion.significance import Score
 from ...inversion.state import State
 from .. import phase, starts
 from .trials import (
@@ -32,8 +33,6 @@ class Found(NamedTuple):
     """``empty``, ``given``, ``phase`` or ``search``."""
     rival: float | None = None
     """The misfit of an unlike image that explains the lowest frequencies about as well."""
-    guessed: bool = False
-    """Whether the start came from the search, and no higher frequency has confirmed it."""
 
 
 class Alternative(NamedTuple):
@@ -78,7 +77,8 @@ def shows_offset(moved: State, base: State) -> bool:
     """An offset can also prop up a wrong image, so it counts only if the fit is then good."""
     room = base.observations[0].geometry.clearance - base.problem.radius
     fits = moved.score() < CLEARLY * base.score() and moved.excess() <= FAILED
-    return fits and abs(moved.correction.offset) < min(room, 2 * starts.AXIS_REACH)
+    near = abs(moved.correction.offset) < min(room, 2 * starts.AXIS_REACH)
+    return fits and near and Score.of(moved).beats(Score.of(base))
 
 
 def _search_axis(low: State, base: State, start: str) -> State:

@@ -15,6 +15,8 @@ from ...inversion.state import State
 
 FAILED = 0.25
 """Beyond this the fit has gone wrong. Well calibrated laboratory data leaves 0.1 to 0.2."""
+HOPELESS = 2 * FAILED
+"""A trial that leaves this much of its lowest frequencies is given up."""
 CLEARLY = 0.8
 """A rescue must bring the misfit down to this share. Two idle parameters take off 1 %."""
 LOW_BAND, LOW_COUNT = 2.5, 3
@@ -68,11 +70,11 @@ def unlike(first: State, second: State) -> bool:
     return bool(np.linalg.norm(first.x - second.x) > UNLIKE * larger)
 
 
-def delay(state: State) -> float:
-    """The image's largest phase shift at the lowest frequency, along a row or a column."""
+def delay(state: State, index: int = 0) -> float:
+    """The image's largest phase shift at one frequency, along a row or a column."""
     if not state.chain.offers("transmission"):
         return 0.0
-    nu = state.observations[0].nu
+    nu = state.observations[index].nu
     change = np.abs(np.sqrt(1 + 0j + state.chain.image(state.x, nu)).real - 1)
     return 2 * math.pi * nu * float(max(change.mean(axis).max() for axis in (0, 1)))
 

@@ -63,8 +63,8 @@ def test_pasting_the_cure_gives_the_right_image(command, changes, words, cure):
 
 @pytest.mark.slow
 def test_two_mistakes_together():
-    text = warning({"data": (DATA + INCIDENT)[:1].conj(), "frequency": HERTZ[:1]})
-    assert text.startswith("Use conjugate=true incident=model:")
+    text = warning({"data": 3 * DATA.conj()})
+    assert text.startswith("Use conjugate=true scale=fit:")
 
 
 @pytest.mark.slow
@@ -74,7 +74,7 @@ def test_a_conductor_is_named():
 
 @pytest.mark.slow
 def test_absorption_is_not_taken_for_the_gain_that_imitates_it():
-    assert warning(make_pair(7048).spoiled).startswith("Use material=lossy:")
+    assert warning(make_pair(7048, "absorption").spoiled).startswith("Use material=lossy:")
 
 
 @pytest.mark.slow
@@ -116,13 +116,13 @@ def test_one_wrong_frequency_is_not_averaged_away():
     text = warning({"data": data}, tv=1)
     assert text.startswith("The image does not explain the data at 30 kHz:")
     assert "your own tv=" in text
-    assert "band=" in text
+    assert "band=" not in text
 
 
 def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
     angles = np.angle(SOURCES)[:, None]
     changes = {"data": DATA[:1] * (1 + 0.3 * np.cos(3 * angles)), "frequency": 15e3}
-    assert "No time sign, order of axes, gain" in warning(changes)
+    assert "No cure was found" in warning(changes)
     assert not warning(changes, tolerance=0.25)
 
 
@@ -130,7 +130,7 @@ def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
 def test_an_incident_field_of_unknown_strength_is_named():
     gains = 3 * gaussian((10, 1))
     changes = {"data": gains * (DATA + INCIDENT)[1:], "frequency": 30e3}
-    assert warning(changes).startswith("Use reference=FILE")
+    assert warning(changes).startswith("Use incident=model calibration=self")
 
 
 def test_a_region_that_the_sensors_shrink_is_reported():

@@ -15,9 +15,11 @@ def row(seed, error=0.2, warning=None):
 
 
 def test_counts():
-    cures = "Use scale=fit: because", "Use conjugate=true scale=fit: because"
-    report = trust.report([row(0, 0.19), row(1), row(2, 1, cures[0]), row(3, 1, cures[1])])
-    assert "| all | 4 | 1 | 3 | 2 | 1 |" in report
+    causes = "scale=fit", "scale=fit conjugate=True", "unexplained"
+    warned = [row(seed, 1, cause) for seed, cause in enumerate(causes, 2)]
+    report = trust.report([row(0, 0.19), row(1), *warned])
+    assert "| all | 5 | 1 | 4 | 3 | 1 | 1 | 1 |" in report
+    assert report.count("- Wrong cause") == report.count("conjugate=True: seed 3,") == 1
     assert report.count("Silent") == report.count("Silent: seed 1,") == 1
 
 
@@ -31,6 +33,6 @@ def test_a_stopped_run_measures_only_what_it_lacks(monkeypatch):
 
 
 def test_a_twin_differs_by_its_mistake_alone():
-    pair = spoiled_scans.make_pair(7)
+    pair = spoiled_scans.make_pair(7, "time sign")
     assert (pair.mistake, pair.geometry, pair.noise) == ("time sign", "transceivers", 0.1)
     assert np.array_equal(pair.spoiled["data"], spoiled_scans.make_pair(7).sound["data"].conj())
