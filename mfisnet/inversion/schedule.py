@@ -77,8 +77,9 @@ def plan_sweeps(
             Sweep((i,), steps or 12, n, ROUGH_PROGRESS, enough) for i, n in enumerate(iterations)
         ]
     else:
-        # Phaseless data is explained long before the image has settled.
-        sweeps = together(observations, steps, enough if problem.chain.offers("phase") else 0)
+        sweeps = together(observations, steps, enough)
+    if not problem.chain.offers("phase"):  # such data is explained long before the image settles
+        sweeps[-1] = Sweep(sweeps[-1].group, steps or 20, 15, FINE_PROGRESS, patience=1)
     # A product with the derivative costs about as much as the square holds wavelengths, squared.
     work = [
         s.usual_steps * s.iterations * sum((observations[i].nu + 2) ** 2 for i in s.group)
