@@ -140,7 +140,9 @@ class GaussNewton:
         faults = None
         if self._faults.sensors or (self._faults and x.any()):
             metric = [share * o.whitening**2 * _diagonal(term) for share, o, term in terms]
-            faults = Elimination(self._faults, self.observations, self.predicted, metric)
+            # What an empty image scatters is rounding, which no gain should be fitted to.
+            values = [value * x.any() for value in self.predicted]
+            faults = Elimination(self._faults, self.observations, values, metric)
 
         def push(change: np.ndarray) -> Fields:
             """The forces that a change of x takes up."""

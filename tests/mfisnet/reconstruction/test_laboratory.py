@@ -1,5 +1,6 @@
 """Scans that were made without this project, where MFISNET_REFERENCE_DATA has them."""
 
+import h5py
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -53,3 +54,34 @@ def test_a_metal_u_shows_its_opening(command, reference):
     assert (result.pixel * columns, result.pixel * rows) == pytest.approx((80, 50), abs=4)
     assert ndimage.label(metal, np.ones((3, 3)))[1] == 1
     assert not metal[rows // 3 : -rows // 3, columns // 4 :].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "limit"),
+    [
+        ("te.npz", "wave=te", 0.25),
+        ("density.npz", "wave=acoustic", 0.2),
+        ("magnitude_only.npz", "readout=amplitude", 0.1),
+        ("traces.mat", "key.total=traces side=0.04 wave_speed=1500", 0.14),
+        ("unknown_pulse.npz", "", 0.12),
+        ("antenna_gains.npz", "calibration=self", 0.15),
+    ],
+)
+def test_instruments_as_they_record(command, reference, name, options, limit):
+    path = reference / "cases/instruments" / name
+    q = reconstruct(command, path, *options.split()).q
+    truth = np.load(path.with_name("truth.npz"))[path.stem]
+    q = ndimage.map_coordinates(q, np.indices(truth.shape) * len(q) / len(truth), order=1)
+    assert relative(q, truth) < limit
+    if name == "density.npz":
+        with h5py.File("out.h5") as file:
+            found = [file["density"][0][truth == v].mean() for v in (truth.min(), truth.max())]
+        assert found == pytest.approx([1.06, 0.93], abs=0.05)
+
+
+def test_a_rod_beside_foam_under_te_needs_no_option(command, reference):
+    result = reconstruct(command, reference / "fresnel/FoamDielExtTE.txt")
+    ((diameter, permittivity),) = result.cylinders()
+    assert diameter == pytest.approx(31, abs=3)
+    assert permittivity == pytest.approx(3, abs=0.4)
+    assert result.foam() == pytest.approx(1.45, abs=0.15)
