@@ -158,12 +158,14 @@ class TotalVariation(Prior, name="tv"):
         # Without the phase, many images fit exactly, and only the prior tells them apart.
         unfitted = max(chain.wave.edge_error, 0 if chain.offers("phase") else chain.limits.settled)
         floor = max(floor, unfitted**2 / 2)
-        penalty = min(max(loss, floor), CEILING, max(EARLY_PENALTY, EARLY_SHARE * (0.5 - loss)))
+        # However large the weight, an image must be able to pay for it, or it shrinks to nothing.
+        affordable = min(self.weight, 1) * max(EARLY_PENALTY, EARLY_SHARE * (0.5 - loss))
+        penalty = min(self.weight * min(max(loss, floor), CEILING), affordable)
         # No image that ends in zero varies less than a disc of its norm. One that fills the
         # square can, and a weight in inverse proportion would flatten it.
         least = 2 * np.sqrt(np.pi) * float(np.linalg.norm(x)) / x.shape[-1]
         prior = self._around(x)
-        prior._factor = self.weight * chain.material.tv_share * penalty / max(prior(x).value, least)
+        prior._factor = chain.material.tv_share * penalty / max(prior(x).value, least)
         return prior
 
     def _around(self, x: np.ndarray) -> Self:

@@ -1,5 +1,7 @@
 """``reconstruct_potential``. The data always comes from a finer discretisation than its own."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -113,3 +115,16 @@ def test_batches_on_workers_equal_single_samples():
     )
     assert not together[0, 1].any()
     assert np.array_equal(together[1, 0], reconstruct_potential(data[2], [1, 2], grid_size=16))
+
+
+def test_a_large_tv_flattens_the_image_and_keeps_it():
+    q = disc(32, 0.2, 0.5, 0.1) + disc(32, 0.06, 0.5, 0.1)
+    geometry = Geometry(10, 18, source_radius=2, receiver_radius=2)
+    data, images = mfisnet.add_noise(measure(q, [1, 2], geometry), 0.1), []
+    with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
+        for tv in (1, 100):
+            images.append(
+                reconstruct_potential(data, [1, 2], geometry=geometry, grid_size=32, tv=tv)
+            )
+    assert images[1].max() < 0.8 * images[0].max()
+    assert relative(images[1], q) < 0.5
