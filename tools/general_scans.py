@@ -14,8 +14,9 @@ from mfisnet.data.noise import add_noise
 from mfisnet.forward.coverage import apparent_radius
 from mfisnet.inversion.observation import observe
 from mfisnet.inversion.problem import Problem
-from mfisnet.inversion.schedule import plan_sweeps
 from mfisnet.inversion.state import State
+from mfisnet.methods.job import SENSOR_GAP
+from mfisnet.methods.refined import before_network
 
 GROUP = 10
 """Scans that share frequencies and a grid, and so the solver's tables, which are slow to build."""
@@ -38,8 +39,7 @@ class Scan(NamedTuple):
         )
 
     def recursive(self) -> State:
-        empty = self.state(np.zeros_like(self.truth))
-        return empty.after(plan_sweeps(self.problem, empty.observations, None))
+        return before_network(self.state(np.zeros_like(self.truth)))
 
 
 def draw_scan(index: int, seed: int = 0) -> Scan:
@@ -57,8 +57,9 @@ def measured(
     truth: np.ndarray, data: np.ndarray, nu: np.ndarray, geometry: Geometry, lower: float = -1.0
 ) -> Scan:
     """A scan with the assumptions that ``recursive`` makes by default."""
-    radius = min(apparent_radius(data, nu, geometry), geometry.clearance - 2 / len(truth))
-    return Scan(truth, data.astype(np.complex64), nu, geometry, Problem(radius, lower))
+    room = geometry.clearance - SENSOR_GAP / len(truth)
+    problem = Problem(min(apparent_radius(data, nu, geometry), room), lower)
+    return Scan(truth, data.astype(np.complex64), nu, geometry, problem)
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -17,11 +17,13 @@ from ..findings import Finding
 from ..forward.accuracy import Limits
 from ..inversion.gauss_newton import GaussNewton
 from ..inversion.observation import Observation
+from ..inversion.outliers import screened
 from ..inversion.priors import EdgePreserving, NoPrior
 from ..inversion.problem import Problem
 from ..inversion.schedule import LARGE, OCTAVE, ROUGH_PROGRESS, Sweep, plan_sweeps, stands_alone
 from ..inversion.state import State
 from .base import Method
+from .options import FitOptions
 from .recursive import Recursive
 
 RETURNS = 2
@@ -77,6 +79,12 @@ class Refined(Recursive):
 
     def __call__(self, state: State) -> State:
         return self.refine(super().__call__(state))
+
+
+def before_network(empty: State) -> State:
+    """What a learned prior trains on: the fit that :class:`Refined` gives it by default."""
+    observations = tuple(map(screened, empty.observations))
+    return Recursive()(empty.replace(observations=observations, robust=FitOptions.robust))
 
 
 def guidance(state: State, iterations: int, first: bool) -> np.ndarray:

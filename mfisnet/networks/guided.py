@@ -19,7 +19,6 @@ from data_gen.solver import place_work, support_radius
 from ..data.coordinates import AS_MEASURED
 from ..inversion.observation import observe
 from ..inversion.problem import HIGHEST, LOWEST, Problem
-from ..inversion.schedule import plan_sweeps
 from ..inversion.state import State
 from ..methods import refined
 from ..methods.job import SENSOR_GAP
@@ -157,7 +156,7 @@ class Guided(Network, name="guided"):
             self.blocks = nn.ModuleList(Corrector(channels) for _ in self.blocks).to(self.radius)
             self.register_buffer("lower", torch.full_like(self.radius, LOWEST))
 
-    def use_geometry(self, geometry: Geometry) -> None:
+    def use_geometry(self, geometry: Geometry | Sequence[Geometry]) -> None:
         super().use_geometry(geometry)
         if self.coordinates.geometry is not None and not self.is_general:
             if not self._undecided:
@@ -263,5 +262,5 @@ def _consulted(
         if iterations:
             return refined.guidance(state, iterations, first=q is None)
         if q is None:
-            return general.consult(0, state.after(plan_sweeps(problem, observations, None)))
+            return general.consult(0, refined.before_network(state))
         return general.consult(1, state)

@@ -8,7 +8,11 @@ import mfisnet
 from benchmarks.families import austria
 from data_gen import Geometry, InputError, simulate
 from helpers import bump, disc, relative
+from mfisnet.inversion import State
+from mfisnet.inversion.observation import observe
 from mfisnet.inversion.priors import EdgePreserving
+from mfisnet.inversion.problem import Problem
+from mfisnet.methods.refined import before_network
 from mfisnet.networks.checkpoints import SHIPPED
 
 NU, SIZE = [1, 2, 4], 48
@@ -61,3 +65,15 @@ def test_it_is_small_and_refuses_what_it_cannot_image():
     with pytest.raises(InputError, match="material=lossy"):
         data = np.full((3, 40, 40), 1 + 1j)
         mfisnet.reconstruct_potential(data, NU, checkpoint="general", material="lossy")
+
+
+def test_it_is_applied_to_the_image_that_it_trains_on(monkeypatch):
+    data = np.stack([simulate(disc(32, 0.2, 0.5, 0.1), 2 * np.pi * nu, SPARSE) for nu in NU[:2]])
+    data = mfisnet.add_noise(data, 0.05).astype(np.complex64)
+    network = mfisnet.load_model("general")
+    monkeypatch.setattr(type(network), "refine", lambda _, state: state)
+    applied = mfisnet.reconstruct_potential(
+        data, NU[:2], geometry=SPARSE, grid_size=32, checkpoint=network
+    )
+    empty = State(Problem(0.5), observe(data, NU[:2], SPARSE, 0.5), np.zeros((32, 32), np.float32))
+    assert np.array_equal(before_network(empty).q, applied)
