@@ -10,6 +10,7 @@ import scipy.io
 from data_gen import Geometry, Split, simulate
 from helpers import blobs, metrics, relative
 from mfisnet import reconstruct_potential
+from mfisnet.reconstruction.reconstructor import Reconstructor
 
 NU = np.array([1.0, 2.0, 3.0])
 DATA = np.stack([simulate(blobs(20), 2 * np.pi * nu) for nu in NU])
@@ -138,4 +139,29 @@ def test_nothing_is_overwritten_unasked_and_an_input_never(command):
     assert "overwrite=true" in command(*run, "output=out.h5", fails=True)
     assert Path("out.png").read_text() == "mine"
     command(*run, "output=out.h5", "overwrite=true")
+    assert image().shape == (1, 20, 20)
+
+
+def meanwhile(monkeypatch, action):
+    """Do something while the fit runs, as another process might."""
+    fit = Reconstructor.__call__
+    monkeypatch.setattr(Reconstructor, "__call__", lambda *a, **k: (action(), fit(*a, **k))[1])
+
+
+def test_an_output_that_appears_during_the_fit_is_left_alone(command, monkeypatch):
+    save("a.npz", {"d_rs": DATA, "nu": NU})
+    meanwhile(monkeypatch, lambda: Path("out.h5").write_text("theirs"))
+    output = command("mfisnet.reconstruct", "a.npz", "output=out.h5", "steps=2")
+    assert "Wrote out-2.h5 and out-2.png" in output
+    assert Path("out.h5").read_text() == "theirs"
+    assert image("out-2.h5").shape == (1, 20, 20)
+
+
+def test_a_picture_that_cannot_be_written_costs_neither_the_image_nor_its_warning(
+    command, monkeypatch
+):
+    save("a.npz", {"d_rs": DATA, "nu": NU})
+    meanwhile(monkeypatch, Path("out.png").mkdir)
+    output = command("mfisnet.reconstruct", "a.npz", "output=out.h5", "method=fbp", fails=True)
+    assert output.index("Warning, sample 0") < output.index("its picture could not be written")
     assert image().shape == (1, 20, 20)
