@@ -64,7 +64,7 @@ def _cure(diagnosis: Diagnosis, state: State, fit: DataFit) -> Finding | None:
     if origin is None or state.finding("stopped") or not (failed or exact):
         return None
     plain = Score.of(state, fit.residuals)
-    short = diagnosis.short(mistakes.Mistake()) if job.method.weakness else None
+    short = diagnosis.short(mistakes.Mistake()) if failed and job.method.weakness else None
     if short and (short.settles or not diagnosis.is_misread()):
         # Cures are tried with method=recursive, and must do better than that alone.
         trial = diagnosis.confirmed(short) or short
