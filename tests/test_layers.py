@@ -10,7 +10,7 @@ from helpers import ROOT
 ORDER = {
     "data_gen": ["runtime", "solver", "dataset"],
     "mfisnet": [
-        *("forward", "scans", "inversion", "methods", "checks", "uncertainty"),
+        *("uncertainty", "forward", "scans", "inversion", "methods", "checks"),
         *("data", "networks", "training"),
         *("reconstruction", "reporting", "commands"),
     ],

@@ -24,7 +24,7 @@ from ..reconstruction.results import Interrupted, Reconstruction
 from ..reporting import pictures
 from ..scans import read_scan
 from ..scans.options import Reading
-from . import own_networks
+from ..uncertainty.coverage import at_object
 
 log = logging.getLogger("mfisnet")
 PATH_KEYS = ("input", "output", "checkpoint", "reference", "initial")
@@ -83,6 +83,8 @@ def reconstruct(config: DictConfig) -> None:
     for note in (assumed := [finding.text for finding in read if finding.level != "warning"]):
         log.info("Assumed: %s", note)
     if command.checkpoint is not None:
+        from . import own_networks  # torch is slow to import, so only networks do
+
         own_networks.register_all()
     method, interruption = Reconstructor.of(scan, options, command.checkpoint), None
     if cost := method.cost(scan.values):
@@ -182,6 +184,13 @@ def _draw(path: Path, result: Reconstruction, job: Job) -> None:
         for index, misfit in enumerate(result.misfit[:_SHOWN])
     ]
     images = units.quantities(result.q[:_SHOWN], chain.material.reference)
+    if result.q_error is not None and result.expected_error is not None:
+        upper = units.quantities((result.q + result.q_error)[:_SHOWN], chain.material.reference)
+        images |= {f"± {name}, at 90 %": abs(upper[name] - images[name]) for name in upper}
+        for index, error in enumerate(result.expected_error[:_SHOWN]):
+            titles[index] += (
+                "\nno error bars" if np.isnan(error) else f"\nexpected error {error:.2f}"
+            )
     if not chain.offers("transmission"):  # only the loss draws it
         images = dict([images.popitem()])
     own = [name for name in chain.wave.coefficients if name in result.extras]
@@ -200,6 +209,7 @@ def _announce(result: Reconstruction, job: Job) -> None:
     for name, row in rows.items():
         cells = "".join(f"{'unknown' if np.isnan(v) else format(v, '.3f'):>10}" for v in row)
         log.info("%-16s%s", name, cells)
+    _announce_errors(result)
     for kind, texts, say in (
         ("note", result.notes, log.info),
         ("warning", result.warnings, log.warning),
@@ -208,3 +218,22 @@ def _announce(result: Reconstruction, job: Job) -> None:
             say("%s, sample %d: %s", kind.capitalize(), index, text)
         if len(texts) > _LISTED:
             say("The output's attribute '%ss' has all %d.", kind, len(texts))
+
+
+def _announce_errors(result: Reconstruction) -> None:
+    if result.q_error is None or result.expected_error is None:
+        return
+    for index in np.flatnonzero(np.isfinite(result.expected_error))[:_LISTED]:
+        log.info(
+            "Error bars, sample %d: the expected relative error is %.2f. In the object, the 90 %% "
+            "interval of q is typically ± %.2g.",
+            *(index, result.expected_error[index]),
+            np.median(result.q_error[index][at_object(result.q[index])]),
+        )
+    if len(result.q) > _LISTED:
+        largest = np.nanargmax(result.expected_error)
+        log.info(
+            "The largest expected error is %.2f, of sample %d.",
+            result.expected_error[largest],
+            largest,
+        )

@@ -18,6 +18,7 @@ from ..inversion.problem import Problem
 from ..inversion.schedule import Sweep, plan_sweeps
 from ..inversion.state import State
 from ..parts import Part
+from ..uncertainty.bars import ErrorEstimator
 from .options import FitOptions
 
 
@@ -40,6 +41,12 @@ class Method(Part, kind="method"):
     """Completes "the object ...", where recursive linearization does better."""
     converges: ClassVar[bool] = False
     """Whether it leaves so little misfit that a faint pattern in that means something."""
+    error_estimator: ErrorEstimator | None = None
+    """Gives its images their error bars. A subclass has other errors, and does not inherit it."""
+
+    def __init_subclass__(cls, **names: Any) -> None:
+        super().__init_subclass__(**names)
+        cls.error_estimator = vars(cls).get("error_estimator")
 
     def __call__(self, state: State) -> State | np.ndarray:
         """The final state, or just its unknown. ``state.x`` is zero, or else ``initial=``."""

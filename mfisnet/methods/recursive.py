@@ -15,6 +15,7 @@ from ..inversion import faults
 from ..inversion.gauss_newton import GaussNewton
 from ..inversion.schedule import Sweep, plan_sweeps
 from ..inversion.state import State
+from ..uncertainty import estimate_error
 from . import starts
 from .base import Method
 from .gain import with_first_gain
@@ -45,6 +46,7 @@ class Recursive(Method, name="recursive"):
     takes = Method.takes | {"scale=fit"}
     weakness: ClassVar[str | None] = None
     converges = True
+    error_estimator = staticmethod(estimate_error)
 
     def __init__(self, quick: bool = False) -> None:
         self.quick = quick

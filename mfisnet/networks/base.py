@@ -13,6 +13,7 @@ from data_gen import Geometry, InputError, Split
 from data_gen.dataset import unpack_geometry
 
 from ..data.coordinates import POLAR, Coordinates
+from ..uncertainty.bars import ErrorEstimator
 
 _REGISTRY: dict[str, type[Network]] = {}
 
@@ -49,6 +50,8 @@ class Network(nn.Module):
     """Whether it is for complex objects."""
     wave: str = "scalar"
     """That of its training data: ``scalar`` or ``te``."""
+    error_estimator: ErrorEstimator | None = None
+    """Gives its images their error bars, once ``evaluate calibrate=true`` has stored one."""
     workers: int = 1
     """Processes for :meth:`guide`."""
     backend: str = "auto"

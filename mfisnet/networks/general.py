@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from data_gen import InputError
 
 from ..inversion.state import State
 from ..methods import refined
+from ..uncertainty import estimate_error
 from .base import Network
 from .corrector import Corrector, summarise
 
@@ -71,6 +73,7 @@ class General(Network, name="general"):
     uses_physics = any_scan = is_general = True
     schedules = ()
     num_blocks = 2
+    error_estimator = staticmethod(functools.partial(estimate_error, method="general"))
 
     def __init__(self, nu: Sequence[float] = (), grid_size: int = 0, *, channels: int = 32) -> None:
         super().__init__((), 0, channels=channels)

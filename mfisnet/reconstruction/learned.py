@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from data_gen import Geometry, InputError
 
 from ..forward.waves import Wave
+from ..methods.base import Method
 from ..methods.job import Job
 from ..methods.refined import FromGuided, FromNetwork, Refined
 from ..networks import Network
@@ -50,12 +51,15 @@ class Learned:
                 f"The network was trained on wave={wave}; found {job.chain.wave.label}. "
                 "Use method=recursive."
             )
+        method: Method
         if refine is None:
-            job = job.replace(method=FromGuided() if network.uses_physics else FromNetwork())
+            method = FromGuided() if network.uses_physics else FromNetwork()
         elif options.polish:
             raise InputError("This network ends by fitting the data itself. Leave polish out.")
         else:
-            job = job.replace(method=Refined(refine))
+            method = Refined(refine)
+        method.error_estimator = network.error_estimator
+        job = job.replace(method=method)
         if link := job.chain.lacking({"lossless"}):
             raise InputError(f"{job.method.label} cannot use {link.label}. Use method=recursive.")
         self.job = job if network.any_scan else self._as_trained(job)

@@ -19,6 +19,7 @@ from data_gen.solver import place_work
 
 from ..checks.data_fit import DataFit
 from ..checks.diagnose import Diagnosis
+from ..checks.error_bars import Assessment, missing_error_bars
 from ..checks.review import review
 from ..findings import Finding
 from ..forward.materials import Lossy
@@ -157,7 +158,8 @@ class Reconstructor:
                 if not outcomes:
                     raise
                 raise Interrupted(Reconstruction.of(outcomes)) from None
-        return Reconstruction.of(outcomes)
+        result, note = Reconstruction.of(outcomes), missing_error_bars(self.job)
+        return result.with_findings([*result.findings, note]) if note and judge else result
 
     def _outcomes(
         self, data: np.ndarray, judge: bool, callbacks: Sequence[Callback], workers: int
@@ -200,7 +202,7 @@ class Reconstructor:
 def reconstruct_sample(job: Job, estimate: np.ndarray | None, judge: bool) -> Outcome:
     """Fit one image and check it, in whichever process. ``estimate`` is a network's, if any."""
     misfit, noise = np.zeros((2, len(job.frequencies)))
-    x, findings = job.chain.empty(job.size), []
+    x, findings, bars = job.chain.empty(job.size), [], dict[str, np.ndarray]()
     q = job.chain.image(x)
     if job.order:
         with one_thread():
@@ -210,9 +212,12 @@ def reconstruct_sample(job: Job, estimate: np.ndarray | None, judge: bool) -> Ou
             if judge:
                 fit = DataFit.of(job, state)
                 misfit[job.order], noise[job.order] = fit.residuals.misfit, fit.residuals.noise
-                findings = review(diagnosis, state, fit)
+                assessment = Assessment.of(job, state, fit)
+                findings = review(diagnosis, state, fit, assessment.undetermined)
+                bars, notes = assessment.given(findings)
+                findings += notes
     q = q.astype(np.complex64 if np.iscomplexobj(q) else np.float32)
-    return Outcome(q, misfit, noise, findings, job.chain.coefficients(x))
+    return Outcome(q, misfit, noise, findings, job.chain.coefficients(x) | bars)
 
 
 def _numbered(callback: Callback, sample: int, step: Step) -> Any:

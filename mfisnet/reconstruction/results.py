@@ -12,7 +12,7 @@ from ..findings import Finding
 
 
 class ReconstructionWarning(UserWarning):
-    """An image does not explain its data, or does not fit the imaged region."""
+    """An image does not explain its data, is not determined by it, or does not fit the region."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -62,6 +62,20 @@ class Reconstruction(_Fields):
     def density(self) -> np.ndarray | None:
         """(..., y, x), relative to the background's, for ``wave="acoustic"``."""
         return self.extras.get("density")
+
+    @property
+    def q_error(self) -> np.ndarray | None:
+        """Half the width of each pixel's 90 % interval, (..., y, x).
+
+        It is NaN for an image without error bars, and ``None`` if no image has any. A note with
+        the code ``no_error_bars`` then says why.
+        """
+        return self.extras.get("q_error")
+
+    @property
+    def expected_error(self) -> np.ndarray | None:
+        """The expected relative L2 error of each image, (...); NaN or ``None`` as above."""
+        return self.extras.get("expected_error")
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> Reconstruction:
