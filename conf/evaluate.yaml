@@ -13,6 +13,7 @@ metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit, iou, permittivity,
 imports: null  # modules of your own that define the checkpoint's classes, as mine or [mine,more]
 threshold: null  # segment: score |q| above this against the masks, by iou; val chooses it on that split
 other_sensors: false  # score a network on sensors unlike those of its training
+calibrate: false  # first fit a network's error bars on split=val, and keep them in its checkpoint
 
 hydra:
   run:
@@ -28,6 +29,7 @@ hydra:
     footer: |
       == Examples ==
       python -m mfisnet.evaluate checkpoint=outputs/RUN noise=0.1
+      python -m mfisnet.evaluate checkpoint=outputs/RUN calibrate=true
       python -m mfisnet.evaluate -m checkpoint=outputs/RUN noise.kind=gaussian,dropout,positions noise.level=0,0.05,0.1 data.contrast=1,2
       python -m mfisnet.evaluate -m checkpoint=outputs/RUN data.receivers=24,48 other_sensors=true metrics=ssim
       python -m mfisnet.evaluate checkpoint=pretrained polish=true data.test=100

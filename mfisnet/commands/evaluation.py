@@ -23,7 +23,7 @@ from ..networks.checkpoints import load_fastest, load_model
 from ..reconstruction.options import Options
 from ..reconstruction.reconstructor import Reconstructor
 from ..reporting import scoring, thresholding
-from . import evaluation_config, runs
+from . import calibrating, evaluation_config, runs
 from .evaluation_config import Command, Evaluation
 
 log = logging.getLogger(__name__)
@@ -35,9 +35,11 @@ def check_job(config: DictConfig) -> Evaluation:
     """Refuse all that can be refused before any data is generated."""
     job = evaluation_config.read(config, cli.typed_keys())
     command, data = job.command, job.command.data
+    network = None if command.checkpoint is None else load_model(command.checkpoint)
+    if command.calibrate:
+        calibrating.check(command, network)
     if data.root is None or Manifest.read(data.folder):
         nu = command.nu if job.nu_is_fixed else command.nu[:1]
-        network = None if command.checkpoint is None else load_model(command.checkpoint)
         sensors = [data.sensors(value) for value in nu]
         _inverter(command, network, nu, sensors, data.grid_size, data.wave, data)
     return job
@@ -134,15 +136,16 @@ def evaluate(config: DictConfig) -> None:
         job = check_job(config)
         command = job.command
         work = {"workers": command.workers, "backend": command.backend}
-        names = {command.split, "val"} if command.threshold == "val" else {command.split}
+        uses_val = command.calibrate or command.threshold == "val"
+        names = {command.split, "val"} if uses_val else {command.split}
         ours = datasets.complete(command.data, command.nu, sorted(names), **work)
         nu = command.nu if ours or job.nu_is_fixed else None
         split = datasets.open_split(command.data, command.split, nu, typed)
         method, threshold = _method(command, split), command.threshold
+        val = datasets.open_split(command.data, "val", nu, typed) if uses_val else split
         if threshold == "val":
-            val = _method(command, datasets.open_split(command.data, "val", nu, typed))
-            threshold = thresholding.best_threshold(val)
-            log.info("The best threshold on %d val samples is %.3g.", len(val.split), threshold)
+            threshold = thresholding.best_threshold(_method(command, val))
+            log.info("The best threshold on %d val samples is %.3g.", len(val), threshold)
         if threshold is not None:
             method = thresholding.Thresholded(method, threshold)
             job.origin["threshold"] = threshold
@@ -154,6 +157,10 @@ def evaluate(config: DictConfig) -> None:
         runs.write_config(folder, dataclasses.asdict(command))
         if mismatch := _physics_warning(split):
             log.warning("Warning: %s", mismatch)
+        if command.calibrate and isinstance(method, scoring.NetworkMethod):
+            calibrating.calibrate(
+                method.network, str(command.checkpoint), val, command.noise, folder
+            )
         metrics = scoring.score(method, folder / "predictions.png", command.metrics) | job.origin
         doubts = [] if mismatch else method.warnings  # the dataset's fault would explain them
         for text in doubts:

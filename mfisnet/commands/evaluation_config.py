@@ -44,6 +44,7 @@ class Command(Options):
     split: str = "test"
     metrics: Any = None
     other_sensors: bool = False
+    calibrate: bool = False
     imports: Any = None
     threshold: Any = None
     freqs: dict[str, Any] = field(default_factory=dict)

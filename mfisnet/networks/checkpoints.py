@@ -19,6 +19,7 @@ from data_gen import Geometry, InputError
 from data_gen.dataset import check_version, pack_geometry
 from data_gen.runtime import write_bytes
 
+from ..uncertainty import Calibration
 from .base import Network, is_registered, network_class
 
 FORMAT_VERSION = 3
@@ -192,6 +193,8 @@ def load_model(path: str | Path) -> Network:
             stored["name"], stored["nu"], stored["grid_size"], stored["options"]
         )
     load_weights(network, content)
+    if "error_bars" in content:
+        network.error_estimator = Calibration.from_dict(content["error_bars"])
     return network.eval()
 
 

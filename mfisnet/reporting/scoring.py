@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from data_gen import Split
 
+from ..checks.error_bars import missing_error_bars
 from ..data import datasets
 from ..data.coordinates import AS_MEASURED, Coordinates
 from ..data.noise import Noise
@@ -22,7 +23,9 @@ from ..networks import Network
 from ..reconstruction.reconstructor import Reconstructor
 from ..training import Context
 from ..training.metrics import Scores
+from ..uncertainty import ErrorBars
 from . import pictures
+from .intervals import IntervalScores
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +47,10 @@ class Method:
         """Images (sample, y, x), the final one last. ``shown`` adds the work for the picture."""
         raise NotImplementedError
 
+    def error_bars(self, estimate: np.ndarray) -> list[ErrorBars | None]:
+        """Those of the images (sample, y, x) that :meth:`estimate` gave last."""
+        return [None] * len(estimate)
+
 
 class NetworkMethod(Method):
     def __init__(self, network: Network, split: Split, noise: Noise) -> None:
@@ -54,6 +61,10 @@ class NetworkMethod(Method):
     def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
         return self.network.predict(data, every_block=shown)
 
+    def error_bars(self, estimate: np.ndarray) -> list[ErrorBars | None]:
+        estimator = self.network.error_estimator
+        return [estimator(q) if estimator else None for q in estimate]
+
 
 class PhysicsMethod(Method):
     def __init__(self, reconstructor: Reconstructor, split: Split, noise: Noise) -> None:
@@ -62,16 +73,23 @@ class PhysicsMethod(Method):
         network = reconstructor.network
         self.name = reconstructor.method if network is None else network.name
         self.name += "+polish" * reconstructor.options.polish
+        self._has_bars = missing_error_bars(reconstructor.job) is None
 
     def estimate(self, data: np.ndarray, shown: bool = False) -> list[np.ndarray]:
-        result = self.reconstructor(data, judge=shown)
-        if result.warnings:
+        self._result = result = self.reconstructor(data, judge=shown or self._has_bars)
+        if shown and result.warnings:
             (sample, text), count = result.warnings[0], len(dict(result.warnings))
             self.warnings = [
                 f"{count} of the first {len(data)} images cannot be trusted. Of sample {sample}, "
                 f"mfisnet.reconstruct would say: {text}"
             ]
         return [result.q]
+
+    def error_bars(self, estimate: np.ndarray) -> list[ErrorBars | None]:
+        widths, errors = self._result.q_error, self._result.expected_error
+        if widths is None or errors is None:
+            return super().error_bars(estimate)
+        return list(map(ErrorBars, widths, errors))
 
 
 def score(method: Method, picture: Path, metrics: Any = ()) -> dict[str, Any]:
@@ -80,15 +98,18 @@ def score(method: Method, picture: Path, metrics: Any = ()) -> dict[str, Any]:
     Each sample's scores go to samples.csv, beside the picture.
     """
     split, scores, seconds = method.split, Scores(metrics), 0.0
+    intervals = IntervalScores()
     with tqdm(total=len(split), unit="sample", delay=5, mininterval=5, leave=False) as bar:
         for rows in datasets.batches(np.arange(len(split)), max(32, 4 * method.workers)):
             data = method.pipeline(rows)
             began = time.perf_counter()
             estimate = method.estimate(data)[-1]
             seconds += time.perf_counter() - began
-            scores.update(estimate, method.truth(split, rows), Context.of(method.pipeline, data))
+            truth = method.truth(split, rows)
+            scores.update(estimate, truth, Context.of(method.pipeline, data))
+            intervals.update(estimate, method.error_bars(estimate), truth)
             bar.update(len(rows))
-    scores.write(picture.with_name("samples.csv"), split.indices)
+    scores.write(picture.with_name("samples.csv"), split.indices, **intervals.samples())
     shown = np.arange(min(3, len(split)))
     blocks = [image.real for image in method.estimate(method.pipeline(shown), shown=True)]
     titles = [f"block {n + 1}" for n in range(len(blocks))] if len(blocks) > 1 else [method.name]
@@ -97,7 +118,7 @@ def score(method: Method, picture: Path, metrics: Any = ()) -> dict[str, Any]:
     pictures.keep_examples(picture.with_suffix(".npz"), examples, blocks[-1])
     cost = {"seconds_per_sample": seconds / len(split), "cores": method.workers}
     return {
-        split.name: scores.summary() | cost,
+        split.name: scores.summary() | intervals.summary() | cost,
         "split": split.name,
         "method": method.name,
         "nu": list(split.nu),
@@ -133,3 +154,10 @@ def announce(metrics: dict[str, Any], folder: Path) -> None:
         scores["rel_l2_std"],
         folder / "predictions.png",
     )
+    if count := scores.get("num_with_error_bars"):
+        log.info(
+            "Coverage of the 90 %% error bars, in or at the objects of %d samples: %.1f %%. Their "
+            "mean half-width is %.2g, and the expected error %.4f.",
+            *(count, 100 * scores["coverage_mean"]),
+            *(scores["mean_half_width"], scores["mean_expected_error"]),
+        )

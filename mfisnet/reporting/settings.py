@@ -24,7 +24,8 @@ from .tables import text
 
 _NO_EFFECT = re.compile(
     r"(seed|noise\.seed|resume|workers|backend|progress|logger|command|metrics"
-    r"|other_sensors|imports|trainer\.(accelerator|strategy|max_time|enable_progress_bar|profiler)"
+    r"|other_sensors|imports|calibrate"
+    r"|trainer\.(accelerator|strategy|max_time|enable_progress_bar|profiler)"
     r"|trainer\.log_every_n_steps|experiment|row|size|hydra)($|[./])"
 )
 _OBSERVERS = re.compile(r"(Timer|Monitor|ModelCheckpoint|ProgressBar|Summary|mfisnet\.Curriculum)$")

@@ -237,9 +237,12 @@ class Scores(nn.Module):
             }
         return found | {"num_samples": len(columns["rel_l2"])}
 
-    def write(self, path: Path, indices: Iterable[int]) -> None:
-        """A CSV file with a row for each sample. ``indices`` are their places in the split."""
-        columns, text = self.samples(), io.StringIO()
+    def write(self, path: Path, indices: Iterable[int], **more: np.ndarray) -> None:
+        """A CSV file with a row for each sample, and ``more`` columns after the metrics.
+
+        ``indices`` are the samples' places in the split.
+        """
+        columns, text = self.samples() | more, io.StringIO()
         rows = zip(indices, *columns.values(), strict=True)
         csv.writer(text, lineterminator="\n").writerows([("sample", *columns), *rows])
         write_bytes(path, text.getvalue().encode())
