@@ -34,6 +34,7 @@ _HOMES = {
     "add_noise": "data.noise",
     "invert": "reconstruction.api",
     "load_model": "networks.checkpoints",
+    "preview_instrument": "reconstruction.preview",
     "read_scan": "scans.read",
     "reconstruct_potential": "reconstruction.api",
     "scatter": "networks.autograd",
