@@ -122,6 +122,10 @@ class Chain:
         """q (y, x), by default at the material's reference frequency."""
         return self.material.at(self._split(x)[0], nu or self.material.reference.nu).value
 
+    def region(self, x: np.ndarray, radius: float) -> float:
+        """The radius, at most the given one, within which the material wants x fitted."""
+        return self.material.region(self._split(x)[0], radius)
+
     def coefficients(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """The wave's other images (y, x) by name, relative to the background."""
         return dict(zip(self.wave.coefficients, np.exp(self._split(x)[1]), strict=True))

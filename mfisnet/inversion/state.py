@@ -122,7 +122,7 @@ class State:
         group, x = [self.observations[index] for index in sweep.group], self.x
         # A frequency that stands alone has nothing to be weighed against but its own outliers.
         robust = self.problem.robust and (len(group) > 1 or group[0].weights is not None)
-        radius = self.chain.material.region(x, self.problem.radius)
+        radius = self.chain.region(x, self.problem.radius)
         x = x * (x > sweep.haze * x.max()) if sweep.haze else x
         fit = GaussNewton(self.problem.replace(robust=robust, radius=radius), group, x, self.faults)
         for count in fit.steps(sweep):

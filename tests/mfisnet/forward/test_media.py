@@ -9,10 +9,13 @@ from scipy.special import hankel1, jv
 
 from benchmarks import scenes
 from data_gen import Geometry, InputError
-from helpers import relative, series
+from helpers import disc, relative, series
 from mfisnet import ReconstructionWarning, reconstruct_potential
 from mfisnet.forward import units
+from mfisnet.forward.chain import Chain
 from mfisnet.forward.frequency import Frequency
+from mfisnet.forward.materials import Metal
+from mfisnet.forward.waves import Acoustic
 
 pytestmark = pytest.mark.filterwarnings("error::mfisnet.ReconstructionWarning")
 NEAR = Geometry(12, 24, source_radius=1.5, receiver_radius=1.2)
@@ -102,3 +105,8 @@ def test_pictures_have_the_units_of_the_trade(speed, side, hertz, q, expected):
 def test_what_a_method_would_ignore_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         reconstruct_potential(exact.gaussian((1, 8, 8)), [1], **options)
+
+
+def test_a_metals_region_ignores_the_density():
+    x = np.stack([disc(32, 0.1, 1), disc(32, 0.4, 1)])
+    assert 0.1 < Chain(Metal(), Acoustic()).region(x, 0.5) < 0.2
