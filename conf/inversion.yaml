@@ -15,6 +15,6 @@ radius: null  # of the disc that holds the object; null reads it from a far ring
 bounds: null  # [lower,upper] of Re q; null is [-1,10], or [0,10] for light and radio waves in air
 steps: null  # the most Gauss-Newton steps per sweep, with no search for a start; 1 is Algorithm 1 as printed; for csi, the iterations per frequency
 mu: 1.0e-3  # the Tikhonov weight of fbp and rytov, and the least of dbim, relative to the curvature
-workers: null  # processes that share the samples; null is one per core
+workers: null  # cores to use, one for each sample or several for a large one; null is all
 progress: true  # show how far a long run has come
 backend: auto  # auto, numpy or cupy

@@ -53,15 +53,36 @@ def one_thread() -> contextlib.AbstractContextManager[Any]:
     return _ONE_THREAD
 
 
+_task = threading.local()
+"""``cores``, on a thread of :func:`thread_map`: the semaphore that it holds a share of."""
+
+
 def thread_map(
     function: Callable[[Any], Result], items: Iterable[Any], threads: int
 ) -> list[Result]:
-    """``function(item)`` for each item, in order, on up to ``threads`` threads of this process."""
+    """``function(item)`` for each item, in order, on up to ``threads`` threads of this process.
+
+    A call from within ``function`` adds no cores: it takes those that the outer call leaves idle.
+    """
     items = list(items)
     if threads <= 1 or len(items) <= 1:
         return [function(item) for item in items]
-    with one_thread(), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+    held = getattr(_task, "cores", None)
+    cores = held or threading.Semaphore(threads)
+
+    def run(item: Any) -> Result:
+        with cores:
+            _task.cores = cores
+            return function(item)
+
+    if held:
+        held.release()
+    try:
+        with one_thread(), ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(run, items))
+    finally:
+        if held:
+            held.acquire()
 
 
 def worker_count(workers: int | None) -> int:

@@ -112,6 +112,7 @@ class Linearization:
         require_memory(needed, "The derivative", "Lower the frequency or the radius.")
         self._medium = self._backend.xp.asarray(medium)
         self._history = History(quadrature_rule(plan, exact)[0])
+        self._built: _Factors | None = None
         with one_thread():
             self._solver = solver_for(plan, self._backend)
             self._sources, self._receivers = sensors_for(self._solver, geometry)
@@ -168,9 +169,14 @@ class Linearization:
     def _measured(self, data: np.ndarray) -> np.ndarray:
         return data if self._mask is None else data * self._mask
 
-    @functools.cached_property
+    @property
     def _factors(self) -> _Factors:
         """Built on first use, so that a rejected trial step costs only its march."""
+        # Python 3.11's cached_property would let only one model be built at a time.
+        self._built = self._built or self._build()
+        return self._built
+
+    def _build(self) -> _Factors:
         backend, plan = self._backend, self._solver.plan
         history, exact = self._history, self._exact
         complex_type = np.result_type(self._precision, np.complex64)

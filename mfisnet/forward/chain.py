@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from data_gen import InputError
+from data_gen.runtime import thread_map
 
 from ..parts import Part
 from .accuracy import Limits
@@ -25,16 +26,24 @@ PROPERTIES = {
     "phase": "readout",
 }
 """What a method, a start or a check may need, and the link that has to offer it."""
+THREADED = 20.0
+"""The ν from which threads share frequencies. Up to 16, two lose at Python's lock all they gain."""
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Chain:
-    """The unknown x is real ([part,] y, x): the material's parts, and then the wave's."""
+    """The unknown x is real ([part,] y, x): the material's parts, and then the wave's.
+
+    ``threads`` share the frequencies of a large problem, and the work within each.
+    """
 
     material: Material = field(default_factory=Lossless)
     wave: Wave = field(default_factory=Scalar)
     readout: Readout = field(default_factory=Field)
     backend: str = "numpy"
+    threads: int = 1
 
     @property
     def limits(self) -> Limits:
@@ -63,6 +72,7 @@ class Chain:
             frequency,
             radius=radius * frequency.geometry.side,
             backend=self.backend,
+            threads=self.threads,
             contrast_cap=self.material.contrast_cap,
         )
         values = self._added(wave.value, frequency)
@@ -71,6 +81,21 @@ class Chain:
             lambda change: values.jvp(wave.jvp(medium.jvp(change))),
             lambda residual: medium.vjp(wave.vjp(values.vjp(residual))),
         )
+
+    def each(
+        self, function: Callable[..., Result], frequencies: Sequence[Frequency], *columns: Iterable
+    ) -> list[Result]:
+        """``function(*row)`` for each row of ``columns``, which has one for each rising frequency.
+
+        A user's own link need not be thread-safe, so it is called by one thread only.
+        """
+        rows = list(zip(*columns, strict=True))
+        links = self.material, self.wave, self.readout
+        shared = frequencies[-1].nu >= THREADED and all(link.is_built_in for link in links)
+        if self.threads == 1 or not shared:
+            return [function(*row) for row in rows]
+        # The dearest begin, so that the cheap ones fill the gaps at the end.
+        return thread_map(lambda row: function(*row), rows[::-1], self.threads)[::-1]
 
     def added(self, values: np.ndarray, frequency: Frequency) -> np.ndarray:
         """Recorded values (source, receiver), less those with no object."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.fft
 
-from ..forward.maps import Operator, Quadratic, inner
+from ..forward.maps import Linearized, Operator, Quadratic, inner
 from .faults import Correction, Elimination, Faults, Fields
 from .observation import Observation
 from .outliers import reweighted
@@ -44,7 +44,17 @@ class GaussNewton:
 
     def _move_to(self, x: np.ndarray) -> None:
         self.x = self.problem.project(x)
-        self.models = [self.problem.linearize(self.x, o) for o in self.observations]
+        self.models = self._linearized(self.x, self.observations)
+
+    def _linearized(self, x: np.ndarray, observations: Sequence[Observation]) -> list[Linearized]:
+        return self._each(lambda o: self.problem.linearize(x, o), observations)
+
+    def _changes(self, change: np.ndarray) -> Fields:
+        """Of the values, to first order."""
+        return self._each(lambda model: model.jvp(change), self.models)
+
+    def _each(self, function: Callable, *columns: Sequence) -> list:
+        return self.problem.chain.each(function, self.observations, *columns)
 
     @property
     def predicted(self) -> Fields:
@@ -54,7 +64,7 @@ class GaussNewton:
         """Half the squared relative misfit; or that after ``step``, to first order."""
         values = self.predicted
         if step is not None:
-            values = [model.value + model.jvp(step) for model in self.models]
+            values = [v + change for v, change in zip(values, self._changes(step), strict=True)]
         distances = [o.distance(v) for o, v in zip(self.observations, values, strict=True)]
         return float(_shares(self.observations) @ np.square(distances)) / 2
 
@@ -94,7 +104,7 @@ class GaussNewton:
         for length in STEP_LENGTHS:
             x = self.problem.project(self.x + length * direction)
             observations, correction = corrected(length)
-            models = [self.problem.linearize(x, o) for o in observations]
+            models = self._linearized(x, observations)
             after = self._objective(prior, x, observations, [model.value for model in models])
             if after < before:
                 self.x, self.models, self.observations = x, models, observations
@@ -146,7 +156,7 @@ class GaussNewton:
 
         def push(change: np.ndarray) -> Fields:
             """The forces that a change of x takes up."""
-            changes = [model.jvp(change) for model in self.models]
+            changes = self._changes(change)
             if faults:
                 return [weights * c for weights, c in zip(faults.metric, changes, strict=True)]
             pairs = zip(terms, changes, strict=True)
@@ -154,8 +164,8 @@ class GaussNewton:
 
         def pull(total: np.ndarray, forces: Fields) -> np.ndarray:
             total, forces = total.astype(x.dtype), faults.remainder(forces) if faults else forces
-            for model, force in zip(self.models, forces, strict=True):
-                total += model.vjp(force)
+            for gradient in self._each(lambda model, f: model.vjp(f), self.models, forces):
+                total += gradient
             return total
 
         descent, scales = -penalty.gradient, self._faults.gain and x.any()
@@ -179,7 +189,7 @@ class GaussNewton:
         left = np.subtract(forces, push(step))
         if scales:
             # Gain trades against contrast along a valley too flat for a few iterations to follow.
-            scaling = np.array([model.jvp(x) for model in self.models])
+            scaling = np.array(self._changes(x))
             force = scaling * np.array(faults.metric)
             slope, bend = (
                 inner(scaling, np.array(faults.remainder(list(f)))) for f in (left, force)

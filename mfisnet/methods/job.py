@@ -49,6 +49,7 @@ class Job:
     callbacks: tuple[Callback, ...] = ()
     default_size: int | None = None
     """The grid, if neither ``options`` nor the frequencies are to decide it."""
+    threads: int = 1
 
     def replace(self, **changes: Any) -> Job:
         """A copy with other attributes or other options."""
@@ -71,7 +72,7 @@ class Job:
     def chain(self) -> Chain:
         material = Material.build(self.options.material).for_scan(self.frequencies)
         wave = Wave.build(self.options.wave or self.scan.wave or "scalar")
-        return Chain(material, wave, self.scan.readout, self.backend)
+        return Chain(material, wave, self.scan.readout, self.backend, self.threads)
 
     @functools.cached_property
     def method(self) -> Method:

@@ -165,11 +165,14 @@ class Reconstructor:
         self, data: np.ndarray, judge: bool, callbacks: Sequence[Callback], workers: int
     ) -> Iterator[Outcome]:
         scan = dataclasses.replace(self.job.scan, values=data)
+        # The cores that no other sample takes. A device is driven by one thread.
+        threads = self._placement.workers // workers if self.backend == "numpy" else 1
 
         def task(sample: int, estimate: np.ndarray | None) -> tuple[Any, ...]:
             """A worker is sent only its own sample's start and stored values."""
             job = self.job.replace(
                 scan=select(scan, sample),
+                threads=threads,
                 initial=None
                 if self._initial is None
                 else self._initial[sample % len(self._initial)],

@@ -1,6 +1,7 @@
 """What only large problems use: patches, threads, and plans fitted to the object."""
 
 import threading
+import time
 import tracemalloc
 
 import numpy as np
@@ -111,3 +112,20 @@ def test_a_fitted_plan_is_smaller_and_keeps_its_accuracy(factor):
     fitted, general = (plan_for(q, k, 3e-3, 100, exact=exact) for exact in (None, False))
     assert fitted.segments[-1].order < fitted.modes // 2 <= general.modes // 2
     assert relative(simulate(q, k, geometry), simulate(q, k, geometry, accuracy=3e-4)) < 3e-3
+
+
+def test_nested_threads_take_only_the_idle_cores():
+    running, counts, together = [], [], threading.Barrier(2, timeout=30)
+
+    def work(pair):
+        running.append(pair)
+        counts.append(len(running))
+        if pair[0] == 2:
+            together.wait()  # which only passes if the other tasks' core is lent to this one
+        time.sleep(0.01)
+        running.remove(pair)
+        return pair
+
+    found = thread_map(lambda a: thread_map(work, [(a, 0), (a, 1)], 2), range(3), 2)
+    assert found == [[(a, 0), (a, 1)] for a in range(3)]
+    assert max(counts) == 2
