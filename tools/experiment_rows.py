@@ -141,7 +141,7 @@ def _scoring(trained: str, row: Row, evaluation: str = "split=test", **changes: 
 
 
 def _small_shapes(experiment: str, published: dict[str, str]) -> Study:
-    minutes = {"recursive": 10, "general": 15, "guided": 110, "equinet": 60, "bp_unet": 30}
+    minutes = {"recursive": 10, "general": 15, "guided": 110, "equinet": 90, "bp_unet": 30}
     rows = _grid(experiment, minutes, _methods(_POSITIVE, "recursive", "general"))
     return Study(rows, "blurred", "", published, percent=True)
 

@@ -65,8 +65,11 @@ def _inverter(
     alone = network is not None and not (network.any_scan or options.polish)
     if network is not None and not network.any_scan:
         _fit_network(network, sensors, grid_size, wave, command.other_sensors)
+    alone = alone and options.method in (None, "network")
+    if network is not None and network.draws_masks and alone:
+        return network
     if any(geometry.differences(sensors[0]) for geometry in sensors):
-        if network is None or not alone or options.method not in (None, "network"):
+        if network is None or not alone:
             raise InputError(
                 "Only a network that was trained on them reads sensors that differ by frequency."
             )

@@ -126,7 +126,7 @@ def _try_out(loss: Loss, scores: Scores, network: Network) -> None:
     data = torch.ones(2, count, *network.data_shape, dtype=torch.complex64)
     context = Context(coordinates, data, range(count), network.wave, coordinates.area(size), 0)
     q = torch.linspace(0, 1, 2 * size**2).view(2, size, size)
-    if network.truth is not Network.truth:  # it may draw masks
+    if network.draws_masks:
         q = q.round()
     if not loss.needs_data:
         target = coordinates.from_cartesian(q)

@@ -42,6 +42,8 @@ class Network(nn.Module):
     """Under ``optim`` and ``schedule``, the settings in which this kind departs from the others."""
     any_scan: ClassVar[bool] = False
     """Whether it takes any sensors, frequencies and grid, so that it has none of its own."""
+    draws_masks: ClassVar[bool] = False
+    """Whether its :meth:`truth` is a mask of shapes, so that its image is no potential."""
     coordinates: Coordinates = POLAR
     num_blocks: int = 1
     calibrated: bool = False

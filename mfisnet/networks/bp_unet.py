@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import ClassVar
@@ -93,13 +92,6 @@ def _ratio(top: Tensor, bottom: Tensor) -> Tensor:
     return top / torch.where(bottom > 0, bottom, 1)
 
 
-@functools.lru_cache(maxsize=16)
-def _operator(geometry: Geometry, nu: float, size: int, device: torch.device) -> BackPropagation:
-    """Kept outside the network, since the tables follow from its sensors and need no storing."""
-    with torch.inference_mode(False):
-        return BackPropagation(geometry, nu, size).to(device)
-
-
 class _Pair(nn.Module):
     """Two 3×3 convolutions, each with a ReLU."""
 
@@ -142,6 +134,8 @@ class BackPropagationUNet(Network, name="bp_unet"):
         self.up = nn.ModuleList(_Pair(2 * n, n) for n in widths[-2::-1])
         self.register_buffer("input_scale", torch.ones(len(self.nu)))
         self.register_buffer("output_scale", torch.tensor(1.0))
+        self._operators: dict[tuple[Geometry, float, torch.device], BackPropagation] = {}
+        """Not children: their tables follow from the sensors, and need no storing."""
         self.build()
 
     def build(self) -> None:
@@ -149,8 +143,14 @@ class BackPropagationUNet(Network, name="bp_unet"):
 
     def back_propagate(self, data: Tensor) -> Tensor:
         """The images that the U-Net reads: complex, (batch, frequency, y, x)."""
-        parts = zip(self.geometries, self.nu, data.unbind(1), strict=True)
-        return torch.stack([_operator(g, nu, self.grid_size, d.device)(d) for g, nu, d in parts], 1)
+        images = []
+        for geometry, nu, part in zip(self.geometries, self.nu, data.unbind(1), strict=True):
+            if (key := (geometry, nu, data.device)) not in self._operators:
+                with torch.inference_mode(False):
+                    operator = BackPropagation(geometry, nu, self.grid_size)
+                    self._operators[key] = operator.to(data.device)
+            images.append(self._operators[key](part))
+        return torch.stack(images, 1)
 
     def calibrate(self, data: Tensor, target: Tensor) -> None:
         sizes = _power(self.back_propagate(data)).mean((0, 2, 3)).sqrt()
@@ -168,7 +168,6 @@ class BackPropagationUNet(Network, name="bp_unet"):
         x = self.down[-1](x)
         for narrow, pair in zip(self.narrow, self.up, strict=True):
             x = pair(torch.cat([F.pixel_shuffle(convolve(narrow, x), 2), skipped.pop()], 1))
-        x = self.output_scale * self.leave(x[..., :size, :size].to(self.leave.weight.dtype)).to(
-            self.output_scale.dtype
-        )
+        dtype = self.output_scale.dtype
+        x = self.output_scale * self.leave(x[..., :size, :size].to(dtype)).to(dtype)
         return torch.complex(x[:, 0], x[:, 1]) if self.complex_valued else x[:, 0]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from data_gen import Split
@@ -16,6 +18,8 @@ class DrawsMasks:
     The mean squared error against a mask is least for the probability that a pixel lies in a
     shape. So the network draws that probability, and its mask is where that exceeds ½.
     """
+
+    draws_masks: ClassVar[bool] = True
 
     @staticmethod
     def truth(split: Split, rows: np.ndarray) -> np.ndarray:

@@ -39,6 +39,11 @@ class Learned:
         network = load_fastest(checkpoint) if isinstance(checkpoint, str | Path) else checkpoint
         if guided and not network.uses_physics:
             raise InputError(f"The checkpoint holds {network.name}; use method=network for it.")
+        if network.draws_masks:
+            raise InputError(
+                f"The checkpoint holds {network.name}, which draws masks and not q. Score it with "
+                "mfisnet.evaluate, or call network.predict(network.coordinates.encode(d_rs))."
+            )
         self.network, options = network, job.options
         refine = cast(Any, network).refine if getattr(network, "is_general", False) else None
         self.gives_estimates = refine is None

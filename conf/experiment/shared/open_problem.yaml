@@ -11,7 +11,7 @@ data:
   val: ${by_model:100,{guided:20}}
   test: 200
 schedule:
-  epochs: ${by_model:${default:},{bp_unet:12,bp_unet_masks:12}}
+  epochs: ${by_model:${default:},{bp_unet:10,bp_unet_masks:10}}
 hydra:
   mode: MULTIRUN
   sweeper:

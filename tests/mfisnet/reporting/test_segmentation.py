@@ -72,3 +72,5 @@ def test_a_network_is_scored_against_the_masks(train, command, dataset, no_pictu
     assert scores["rel_l2_mean"] == pytest.approx(np.mean(errors), rel=1e-4)
     refusal = command("mfisnet.evaluate", f"checkpoint={folder}", "threshold=1", fails=True)
     assert "draws masks itself" in refusal
+    with pytest.raises(InputError, match="draws masks and not q"):
+        mfisnet.reconstruct_potential(Pipeline(split)(rows), NU, checkpoint=folder)
