@@ -15,7 +15,8 @@ hydra:
   help:
     template: |
       ${hydra.help.header}
-      == Settings (change one with key=value; --cfg job --resolve shows the result) ==
+      == Settings (change one with key=value) ==
 
-      $CONFIG
+      ${listing:}
+
       ${hydra.help.footer}

@@ -5,15 +5,15 @@ defaults:
   - loading
   - _self_
 
-seed: 0
+seed: 0  # of the random objects
 data:
   seed: ${seed}
 potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset
 invert: false  # the pictures show dark objects on a light ground
-workers: null  # processes; null is one a core
+workers: null  # processes; null is one per core
 backend: auto  # auto, numpy or cupy
 shard: 0  # this job writes every shards-th file, starting at this one
-shards: 1
+shards: 1  # how many jobs share the work
 
 hydra:
   help:

@@ -73,7 +73,7 @@ hydra:
       Reconstruct q from measurements, and say how well the image explains them.
 
       == Groups ==
-      method: recursive (the default), fbp, network (with checkpoint=), guided
+      method: recursive (the default), fbp, rytov, csi, dbim, network (with checkpoint=), guided
     footer: |
       == Examples ==
       python -m mfisnet.reconstruct input=scan.npz output=image.h5

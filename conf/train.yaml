@@ -19,26 +19,26 @@ defaults:
   - optional grid/by_model@hydra.sweeper.params: ${experiment}/${model}
   - optional grid/by_schedule@hydra.sweeper.params: ${experiment}/${schedule}
 
-recipe: fast  # or paper
+recipe: fast  # fast, or paper for the paper's layers, optimizer and epochs
 seed: 0  # of the weights and the order of samples
-metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit, iou, permittivity, blurred or module.Class, as in [ssim,bands]
+metrics: null  # beside rel_l2 and psnr: ssim, bands, misfit, iou, permittivity, blurred or module.Class, as [ssim,bands]
 resume: null  # a run folder
 start_from: null  # a run folder, a checkpoint file or pretrained: the first weights
 potentials: null  # your own objects: an .npy or .npz stack, a folder of pictures, or a dataset
 invert: false  # the pictures show dark objects on a light ground
-workers: null  # processes for the solver; null is one a core
+workers: null  # processes for the solver; null is one per core
 backend: auto  # of the solver: auto, numpy or cupy
 
 optim:
   name: ${tuned:optimizer}  # muon or adamw
-  lr: ${tuned:}
-  weight_decay: ${tuned:}
-  batch_size: ${tuned:}  # for each device
-  lr_shape: ${tuned:}  # up, then down, in each stage; or steps
-  lr_decay: ${tuned:}  # steps: the factor after every 2000 batches
+  lr: ${tuned:}  # the peak learning rate
+  weight_decay: ${tuned:}  # decoupled weight decay
+  batch_size: ${tuned:}  # samples per step, on each device
+  lr_shape: ${tuned:}  # triangle (up, then down, in each stage) or steps
+  lr_decay: ${tuned:}  # with steps, the factor after every 2000 batches
   augment: ${tuned:}  # mirror and turn the samples
   area_weight: ${tuned:}  # weight a polar loss by the radius
-  target_blur: ${tuned:}  # Gaussian, in pixels, on the training targets only
+  target_blur: ${tuned:}  # the width in pixels of a Gaussian blur on the training targets
 
 hydra:
   run:
@@ -54,7 +54,7 @@ hydra:
       noise: any level, such as 0 or 0.1, or one for each frequency; noise.kind says of what
       loss: mse, l1, relative, ssim, data_consistency, module.Class, or a sum such as mse+0.1*ssim
       schedule: blockwise, warm_start, no_homotopy, no_progressive, single_stage
-      data: published, appendix, mixed
+      data: published, appendix, mixed, or that of a benchmark
       size: full, demo, miniature
       experiment: noiseless, noisy, ablation, convergence, search, butterfly, optuna;
         the benchmarks hps_cnn, hps_noise, discs, strong_discs, lossy_discs, triangles, squares;

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers import ROOT, metrics
-from tools import install, paper, paper_page, running
+from tools import install, options_page, paper, paper_page, running
 from tools.paper_rows import ROWS
 
 
@@ -57,6 +57,11 @@ def test_generating_needs_none_of_what_the_first_step_leaves_out():
 def test_the_results_page_is_what_the_kept_runs_give():
     assert paper_page.page() == paper_page.PAGE.read_text(encoding="utf-8")
     assert paper_page.page().count("<!-- generated") == len({n.split("/")[0] for n in ROWS})
+
+
+@pytest.mark.slow
+def test_the_options_page_is_what_help_gives():
+    assert options_page.PAGE.read_text(encoding="utf-8") == options_page.page()
 
 
 def test_make_paper_says_its_cost_continues_and_ends_in_the_report(command, monkeypatch):

@@ -1,3 +1,3 @@
-count: 5
-top: 16  # the highest nu, in wavelengths across the square
-nu: ${octaves:${.count},${.top}}
+count: 5  # how many frequencies, an octave apart
+top: 16  # the highest nu, in wavelengths per unit length
+nu: ${octaves:${.count},${.top}}  # the frequencies themselves, in place of count and top

@@ -32,6 +32,8 @@ from .errors import InputError
 from .launch import CONF, conf_folders, launch
 from .launch import conf_file as conf_file
 from .launch import own_folder as own_folder
+from .meanings import flatten as flatten
+from .meanings import listing
 from .slurm import requeue_on_signal
 
 Config = TypeVar("Config")
@@ -75,6 +77,7 @@ def run(
     OmegaConf.register_new_resolver("multiples", _multiples, replace=True)
     OmegaConf.register_new_resolver("divide", _divide, replace=True)
     OmegaConf.register_new_resolver("length", len, replace=True)
+    OmegaConf.register_new_resolver("listing", listing, replace=True)
     name = _run_name(config_name)
     OmegaConf.register_new_resolver("run_name", lambda: name, replace=True)
     if check is not None:
@@ -153,14 +156,6 @@ def typed_keys() -> set[str]:
     """The keys and groups that this job's command line sets."""
     overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
     return set(map(override_key, _checked or overrides))
-
-
-def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, dict) and value:
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def plain(config: DictConfig) -> dict[str, Any]:

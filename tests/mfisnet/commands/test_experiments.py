@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -115,6 +116,9 @@ def test_help_has_groups_and_examples(command, module):
     output = command(module, "--help")
     assert "groups" in output.lower()
     assert f"python -m {module} " in output
+    settings = [line for line in output.splitlines() if re.match(r"[\w.]+=", line)]
+    assert len(settings) >= 5
+    assert [line for line in settings if "  # " not in line] == []
 
 
 def test_the_slurm_launcher_requeues(command):
