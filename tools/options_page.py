@@ -41,7 +41,7 @@ def _help(module: str, overrides: list[str]) -> str:
 
 
 def options(module: str) -> dict[str, tuple[str, str]]:
-    """Each key's default and meaning. Training also has the keys of its other models and loggers."""
+    """Each key's default and meaning. Training adds the keys of its other groups."""
     files = [*sorted(ROOT.glob("conf/model/*.yaml")), ROOT / "conf/logger/wandb.yaml"]
     others = [[f"{path.parent.name}={path.stem}"] for path in files]
     table: dict[str, tuple[str, str]] = {}
