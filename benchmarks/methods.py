@@ -26,7 +26,7 @@ METHODS: dict[str, dict[str, Any]] = {
 
 
 def _compare(q: np.ndarray, names: list[str]) -> dict[str, tuple[float, float]]:
-    """By method, the mean relative error on (sample, y, x), and CPU seconds a sample."""
+    """By method, the mean relative error on (sample, y, x), and CPU seconds per sample."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     data, results = np.stack([simulate(q, 2 * np.pi * nu) for nu in FIVE], 1), {}
@@ -51,7 +51,7 @@ def error_against_seconds() -> None:
         print(f"{name:20} error {error:.4f}  {taken:.3f} s")
         panel.loglog(taken, error, "o", markersize=8, label=name)
     panel.axhline(0.082, color="0.5", linestyle=":", label="the paper's best")
-    panel.set(xlabel="seconds a sample, one core", ylabel="relative L2 error")
+    panel.set(xlabel="seconds per sample, one core", ylabel="relative L2 error")
     panel.grid(which="both", alpha=0.25)
     figure.legend(loc="outside right upper")
     pictures.save(figure, Path("outputs/methods.png"))

@@ -7,7 +7,7 @@ common:
   area_weight: false
   as_published: true
   channels_1d: 24
-  channels_2d: 24  # the paper's text gives Fused 24 a frequency; its released model has 24 in all
+  channels_2d: 24  # the paper's text gives Fused 24 per frequency; its released model has 24 in all
   patch: 1
   epochs: 100
   epochs_per_block: 50

@@ -35,7 +35,8 @@ hydra:
   help:
     header: |
       Show what an instrument would see: its coverage of spatial frequencies, and simulated
-      objects with their reconstructions, true errors and error bars. It needs no data.
+      objects with their reconstructions, true errors and error bars. It needs no data, and has
+      no groups.
     footer: |
       == Examples ==
       python -m mfisnet.preview nu=[2,4] source_angles=16 receiver_angles=32 noise=0.1

@@ -13,6 +13,7 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "options.md"
 COMMANDS = (
     "mfisnet.reconstruct",
+    "mfisnet.preview",
     "data_gen",
     "mfisnet.train",
     "mfisnet.evaluate",

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import statistics
 
 from mfisnet.reporting.results import Result
-from mfisnet.reporting.tables import to_markdown
+from mfisnet.reporting.tables import markdown_table, to_markdown
 
 from .paper_rows import ROWS
 from .running import ROOT, fill_page
@@ -29,17 +30,41 @@ def _row(name: str, result: Result) -> dict[str, object]:
     }
 
 
+def _over_seeds() -> str:
+    """Each way of training at four frequencies. Seed 0 is its row in an earlier table."""
+    firsts = {
+        "blockwise": "noiseless/refinement_4",
+        "no_progressive": "ablation/no_progressive_4",
+        "no_homotopy": "ablation/no_homotopy_4",
+    }
+    body = []
+    for name, first in firsts.items():
+        keys = [first, *(key for key in ROWS if key.startswith(f"seeds/{name}_"))]
+        runs = [_kept(key) for key in keys]
+        errors = [run.metrics["test"]["rel_l2_mean"] if run else None for run in runs]
+        known = [error for error in errors if error is not None]
+        summary = known[1:] and f"{statistics.mean(known):.4f} ± {statistics.stdev(known):.4f}"
+        body.append([name, *(f"{e:.4f}" if e else "not run" for e in errors), summary or ""])
+    header = ["Schedule", "Seed 0", "Seed 1", "Seed 2", "Mean ± deviation over seeds"]
+    return f"\n{markdown_table(header, body)}\n"
+
+
+def _kept(key: str) -> Result | None:
+    path = KEPT / key / "metrics.json"
+    return Result(path.parent, json.loads(path.read_text())) if path.exists() else None
+
+
 def table(group: str) -> str:
     """The rows of one group that have been run, and the names of those that have not."""
+    if group == "seeds":
+        return _over_seeds()
     rows, missing = [], []
     for key in ROWS:
-        folder, name = KEPT / key, key.partition("/")[2]
-        if not key.startswith(f"{group}/"):
+        table, _, name = key.partition("/")
+        if table != group:
             continue
-        if (folder / "metrics.json").exists():
-            rows.append(
-                _row(name, Result(folder, json.loads((folder / "metrics.json").read_text())))
-            )
+        if result := _kept(key):
+            rows.append(_row(name, result))
         else:
             missing.append(f"`{name}`")
     parts = [to_markdown(rows)] if rows else []

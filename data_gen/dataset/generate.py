@@ -66,7 +66,7 @@ def generate_dataset(
             .npz file of one, a folder of pictures, or a dataset folder. Pictures are resized to
             the settings' ``grid_size`` and scaled to their ``contrast``. Arrays are too, if those
             differ from the defaults.
-        workers: processes; by default one a core.
+        workers: processes; by default one per core.
         backend: ``auto``, ``numpy`` or ``cupy``.
         shard: write only every ``shards``-th file, from this one on, to share the work out.
         shards: the number of jobs that share the work.

@@ -14,7 +14,7 @@ from ..solver.grids import pixel_axis
 RADIUS = 0.45
 """Nothing lies outside it, so that a ring of sensors can stand close to the square."""
 _SUBPIXELS = 3
-"""Points a pixel along each axis. It is odd, so that one of them is the pixel's centre."""
+"""Points per pixel along each axis. It is odd, so that one of them is the pixel's centre."""
 _WEAKEST = 0.15
 """The lowest peak, as a share of the contrast."""
 _LEAST_COVER = 0.03

@@ -1,4 +1,4 @@
-"""One single-threaded process a core, which beats threaded BLAS at the solver's sizes."""
+"""One single-threaded process per core, which beats threaded BLAS at the solver's sizes."""
 
 from __future__ import annotations
 

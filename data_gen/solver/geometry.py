@@ -174,7 +174,7 @@ class Geometry:
         )
 
     def wavenumber(self, frequency: ArrayLike) -> np.ndarray:
-        """The wavenumber, in radians a unit of length, of a frequency in hertz."""
+        """The wavenumber, in radians per unit length, of a frequency in hertz."""
         return 2 * np.pi * np.asarray(frequency, float) / self.wave_speed
 
     def incident(self, wavenumber: complex) -> np.ndarray:

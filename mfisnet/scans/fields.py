@@ -24,7 +24,7 @@ class Fields:
     """It broadcasts to ``data``, as does ``sigma``."""
     sigma: np.ndarray | None
     nu: np.ndarray
-    """Cycles a unit of length."""
+    """Cycles per unit length."""
     geometry: Geometry
     scan: RawScan
     """What is stated about the fields. It collects the findings."""

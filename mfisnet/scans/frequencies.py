@@ -167,7 +167,7 @@ def match_frequencies(scan: RawScan, reference: RawScan, options: Reading) -> np
 
 
 def check_wavelengths(nu: np.ndarray, geometry: Geometry, metric: bool) -> None:
-    """``nu`` counts cycles a unit of length; ``metric`` is for one that came from hertz."""
+    """``nu`` counts cycles per unit length; ``metric`` is for one that came from hertz."""
     if (across := nu.real.max() * geometry.side) > _MOST_WAVELENGTHS:
         cure = "nu and wavenumber count in the same unit of length as side=."
         if metric:

@@ -53,7 +53,7 @@ class ScatteringDataModule(lightning.LightningDataModule):
         potentials: your own objects, as for :func:`data_gen.generate_dataset`: an array
             (sample, y, x), an .npy or .npz file, or a folder of pictures.
         invert: the pictures show dark objects on a light ground.
-        workers: processes for the solver; by default one a core.
+        workers: processes for the solver; by default one per core.
         backend: of the solver: ``auto``, ``numpy`` or ``cupy``.
         data: the other keys of the ``data`` section, such as ``train``, ``val``, ``test``,
             ``grid_size``, ``contrast``, ``sources``, ``receivers``, ``geometry`` (which takes a

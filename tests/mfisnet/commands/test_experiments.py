@@ -110,7 +110,10 @@ def test_refused_before_any_work(command, monkeypatch, words, message):
 
 @pytest.mark.parametrize(
     "module",
-    ["data_gen", *(f"mfisnet.{m}" for m in ("train", "evaluate", "reconstruct", "report"))],
+    [
+        "data_gen",
+        *(f"mfisnet.{m}" for m in ("train", "evaluate", "reconstruct", "report", "preview")),
+    ],
 )
 def test_help_has_groups_and_examples(command, module):
     output = command(module, "--help")
