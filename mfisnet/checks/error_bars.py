@@ -14,6 +14,8 @@ from .data_fit import DataFit
 
 _CALIBRATED_AT_DEFAULT = ("tv", "steps", "misfit", "initial")
 """Options that change a fit's errors somewhat."""
+_LARGEST = 15
+"""Wavelengths across the largest scan that the shipped error network learned from."""
 
 
 def missing_error_bars(job: Job) -> Finding | None:
@@ -41,6 +43,14 @@ def missing_error_bars(job: Job) -> Finding | None:
 
 def _none(reason: str) -> Finding:
     return Finding("no_error_bars", "note", f"There are no error bars: {reason}.")
+
+
+def _uncalibrated(job: Job) -> list[str]:
+    """What sets the job apart from those on which its error bars were calibrated."""
+    found = [f"your {key}=" for key in _CALIBRATED_AT_DEFAULT if job.options.is_set(key)]
+    if job.method.converges and max(one.nu for one in job.frequencies) > _LARGEST:
+        found.append(f"a square more than {_LARGEST} wavelengths across")
+    return found
 
 
 class Assessment(NamedTuple):
@@ -95,7 +105,7 @@ class Assessment(NamedTuple):
             return {}, [_none("they hold only for a finished image that explains its data")]
         if not self.bars.undetermined and any(one.level == "warning" for one in findings):
             return {}, [_none("they do not allow for what the warning names")]
-        own = ", ".join(f"{key}=" for key in _CALIBRATED_AT_DEFAULT if self.job.options.is_set(key))
-        text = f"The error bars are calibrated without your {own}, and are only a guide with it."
+        own = ", ".join(_uncalibrated(self.job))
+        text = f"The error bars are only a guide: they are not calibrated for {own}."
         arrays = {name: np.asarray(part, np.float32) for name, part in self.bars._asdict().items()}
         return arrays, [Finding("error_bars_rough", "note", text)] * bool(own)

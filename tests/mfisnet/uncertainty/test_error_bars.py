@@ -90,6 +90,12 @@ def test_only_the_sample_that_is_not_explained_has_none(data):
     assert codes == [("error_bars_rough", 0), ("no_error_bars", 1)]
 
 
+def test_beyond_the_size_of_their_training_they_are_only_a_guide(data, monkeypatch):
+    monkeypatch.setattr("mfisnet.checks.error_bars._LARGEST", 2)
+    (note,) = texts(reconstruct(data), "error_bars_rough")
+    assert "more than 2 wavelengths" in note
+
+
 def test_the_command_writes_and_prints_them_without_torch(data):
     np.savez("scan.npz", data=data, nu=NU)
     script = (
