@@ -21,7 +21,7 @@ wave_speed: null  # m/s
 frequency_unit: null  # Hz, kHz, MHz, GHz or THz; null is Hz
 length_unit: null  # m, cm, mm, um or nm; null is m
 degrees: null  # whether angles are in degrees; null takes those beyond two turns for degrees
-noise: 0.05  # relative to the scattered field of each frequency
+noise_level: 0.05  # relative to the scattered field of each frequency; noise= is short for it
 
 objects: 3  # how many to simulate: four discs, then random ones
 contrast: null  # the peak of q; null is 1, or less for an object many wavelengths across

@@ -29,6 +29,7 @@ class Grammar:
         positional: the key of a word that has none.
         fallbacks: for a group, the key that takes what is not one of its files. For a numbered
             group, that must be a number.
+        aliases: keys that stand for others, where Hydra would take them for a group.
     """
 
     folders: Sequence[Path]
@@ -37,6 +38,7 @@ class Grammar:
     numbered: Sequence[str]
     positional: str | None
     fallbacks: Mapping[str, str]
+    aliases: Mapping[str, str]
 
     def translate(self, words: list[str]) -> list[str]:
         sweeping = bool({"-m", "--multirun"} & set(words))
@@ -62,6 +64,8 @@ class Grammar:
     def _quoted(self, word: str, sweeping: bool) -> str:
         """Hydra takes neither a number as a group's choice nor most paths unquoted."""
         key, _, value = word.partition("=")
+        if key in self.aliases:
+            return f"{self.aliases[key]}={value}"
         if key in self.fallbacks and key not in self.numbered and value:
             known = all(self._has(f"{key}/{name}.yaml") for name in _choices(word))
             return word if known else f"{self.fallbacks[key]}={value}"

@@ -68,6 +68,7 @@ def run(
     numbered: Sequence[str] = (),
     positional: str | None = None,
     fallbacks: Mapping[str, str] | None = None,
+    aliases: Mapping[str, str] | None = None,
 ) -> None:
     """Run a command. ``check`` sees every job of a sweep before the first one starts.
 
@@ -103,7 +104,9 @@ def run(
 
     requeue_on_signal()
     sections = functools.partial(_default_config, config_name)
-    grammar = Grammar(conf_folders(), sections, paths, numbered, positional, fallbacks or {})
+    grammar = Grammar(
+        conf_folders(), sections, paths, numbered, positional, fallbacks or {}, aliases or {}
+    )
     try:
         sys.argv[1:] = grammar.translate(sys.argv[1:])
         launch(config_name, task)
@@ -224,9 +227,7 @@ def _explain(error: BaseException, config_name: str) -> str:
         close = close or difflib.get_close_matches(name, keys, 1)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
         if name == "noise":
-            hint = (
-                " Only mfisnet.train and mfisnet.evaluate add noise; the others take data as it is."
-            )
+            hint = " Only train, evaluate and preview add noise; the others take data as it is."
         return f"There is no setting {name} here.{hint} --help lists them."
     if isinstance(error, OmegaConfBaseException):
         return re.sub(r"^.*resolving interpolation: ", "", text.splitlines()[0])

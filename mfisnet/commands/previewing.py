@@ -43,9 +43,8 @@ class _Instrument:
 
 @dataclass
 class _Trial:
-    """The arguments of :func:`preview_instrument`."""
+    """The keyword arguments of :func:`preview_instrument`."""
 
-    noise: float = 0.05
     objects: int = 3
     contrast: float | None = None
     seed: int = 0
@@ -59,6 +58,7 @@ class _Trial:
 class _Command(_Instrument, _Trial):
     """conf/preview.yaml, with types."""
 
+    noise_level: float = 0.05
     output: str = "preview.png"
     overwrite: bool = False
     like: str | None = None
@@ -73,7 +73,7 @@ def preview(config: DictConfig) -> None:
     if output.is_dir() or (output.exists() and not command.overwrite):
         raise InputError(f"{output} exists. Choose another output, or add overwrite=true.")
     scan = _instrument(command)
-    counts = len(scan.nu), *scan.geometry.shape, command.noise
+    counts = len(scan.nu), *scan.geometry.shape, command.noise_level
     log.info("%d frequencies, %d sources, %d receivers, noise of %g.", *counts)
     for note in scan.notes:
         log.info("Assumed: %s", note)
@@ -81,7 +81,8 @@ def preview(config: DictConfig) -> None:
         from . import own_networks  # torch is slow to import, so only networks do
 
         own_networks.register_all()
-    found = preview_instrument(scan.nu, scan.geometry, **vars(cli.part(_Trial, command)))
+    trial = vars(cli.part(_Trial, command))
+    found = preview_instrument(scan.nu, scan.geometry, command.noise_level, **trial)
     _announce(found)
     draw_preview(output, found, scan.nu.real, scan.geometry)
     log.info("Wrote %s", output)
@@ -130,5 +131,7 @@ def _announce(found: Preview) -> None:
         expected = np.nan if result.expected_error is None else result.expected_error[index]
         shown = "none" if np.isnan(expected) else f"{expected:.2f}"
         log.info("%-8d%12.2g%12.2f%16s", index, peak, error, shown)
+    for text in dict.fromkeys(one.text for one in result.findings if "error_bars" in one.code):
+        log.info("Note: %s", text)
     for index, text in result.warnings:
         log.warning("Warning, object %d: %s", index, text)

@@ -83,7 +83,8 @@ def preview_instrument(
     for value in nu:
         check_wavenumber(2 * np.pi * value, size, geometry.side)
     shapes = _shapes(objects, size, geometry.clearance, seed)
-    truth = np.float32([shape * (contrast or _safe_peak(shape, cycles.min())) for shape in shapes])
+    peaks = [contrast or _safe_peak(shape, cycles.min()) for shape in shapes]
+    truth = np.array([peak * shape for peak, shape in zip(peaks, shapes, strict=True)], np.float32)
     backend = options.get("backend", "auto")
     data = [simulate(truth, 2 * np.pi * value, geometry, backend=backend) for value in nu]
     with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):

@@ -25,7 +25,7 @@ def draw_preview(path: Path, preview: Preview, nu: np.ndarray, geometry: Geometr
     """The sensors and their spectral coverage, above a row for each object."""
     rows = min(len(preview.truth), _SHOWN)
     figure = Figure((10.5, 4.2 + 2.3 * rows), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=[4.2, 2.3 * rows])
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[4.2, 2.3 * rows])[:, 0]
     left, right = top.subplots(1, 2)
     _sensors(left, geometry)
     _spectrum(right, preview, nu.max(), geometry)
@@ -36,14 +36,14 @@ def draw_preview(path: Path, preview: Preview, nu: np.ndarray, geometry: Geometr
 
 def _sensors(axes: Any, geometry: Geometry) -> None:
     (factor, unit), side = length_unit(geometry), geometry.side
-    plane = geometry.source_radius is None
+    radius = geometry.source_radius
     shrink = min(1.0, _FAR / geometry.clearance)
     receivers = shrink * geometry.receiver_radius * np.exp(1j * geometry.receiver_angles)
     # A plane wave is drawn where it comes from.
-    radii = -1.15 * np.abs(receivers).max() if plane else shrink * geometry.source_radius
+    radii = -1.15 * np.abs(receivers).max() if radius is None else shrink * radius
     sources = radii * np.exp(1j * geometry.source_angles)
     for points, marker, label in (
-        (sources, "*", "plane waves, from" if plane else "sources"),
+        (sources, "*", "plane waves, from" if radius is None else "sources"),
         (receivers.ravel(), ".", "receivers"),
     ):
         axes.plot(factor * points.real, factor * points.imag, marker, label=label)

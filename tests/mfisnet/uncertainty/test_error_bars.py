@@ -126,6 +126,7 @@ def test_reference_scans_that_the_sensors_do_not_determine(reference, name):
     assert not any("Enlarge" in str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 def test_a_trained_network_is_calibrated_in_its_checkpoint(train, command, no_pictures):
     train("run", "model=fused", "schedule.epochs=1")
     before = weights("run", "best")
@@ -165,11 +166,12 @@ def test_a_preview_tells_a_ring_from_one_side():
     assert not ring.reconstruction.warnings and texts(side.reconstruction, "undetermined")
 
 
+@pytest.mark.slow
 def test_the_preview_command_takes_keys_or_a_scan_alike(command, data, monkeypatch):
-    small = "objects=1", "grid_size=32"
+    small = "objects=1", "grid_size=32", "noise=0.1"
     keys = "frequency=[4.5,9]", "frequency_unit=GHz", "wave_speed=3e8", "side=10", "length_unit=cm"
     typed = command("mfisnet.preview", *keys, "source_angles=16", "receiver_angles=16", *small)
-    assert Path("preview.png").stat().st_size
+    assert Path("preview.png").stat().st_size and "noise of 0.1." in typed
     assert "overwrite=true" in command("mfisnet.preview", "nu=1", fails=True)
     monkeypatch.setattr("mfisnet.commands.previewing.draw_preview", lambda *_: None)
     np.savez("scan.npz", data=data, frequency=[4.5e9, 9e9], wave_speed=3e8, side=0.1)
@@ -182,7 +184,7 @@ def test_the_preview_command_takes_keys_or_a_scan_alike(command, data, monkeypat
     [
         ("source_angles=4 receiver_angles=4", "nu="),
         ("nu=2 source_angles=4", "receiver_angles="),
-        ("nu=2 source_angles=4 receiver_angles=4 noise=10", "noise"),
+        ("nu=2 source_angles=4 receiver_angles=4 noise=10", "noise is a share"),
         ("nu=2 source_angles=4 receiver_angles=4 contrast=-2", "contrast"),
         ("like=absent.npz", "like="),
     ],
