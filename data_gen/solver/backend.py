@@ -24,6 +24,8 @@ Array = Any
 
 _BLOCK = 2**17
 """Elements of a tall matrix that are worked on at a time, so that they stay in the cache."""
+_NARROW_GRAM, _NARROW_FORMS = 64, 32
+"""Up to so many columns, a general product was timed faster than BLAS's symmetric one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,8 @@ class _Host(Backend):
         return np.stack([np.nan * x if singular else x for x, singular in solved])
 
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
-        size = tall.shape[1]
+        if (size := tall.shape[1]) <= _NARROW_GRAM:
+            return super().weighted_gram(tall, weights.astype(tall.dtype, copy=False))
         upper, step = np.zeros((size, size), tall.dtype, order="F"), max(_BLOCK // size, size)
         if np.iscomplexobj(weights):
             parts, roots = [(1, np.arange(len(tall)))], np.sqrt(weights)
@@ -130,7 +133,8 @@ class _Host(Backend):
         return np.where(np.tri(size, dtype=bool), upper.T, upper)
 
     def quadratic_forms(self, tall: Array, matrix: Array) -> Array:
-        size = tall.shape[1]
+        if (size := tall.shape[1]) <= _NARROW_FORMS:
+            return super().quadratic_forms(tall, matrix.astype(tall.dtype, copy=False))
         folded, step = (matrix + matrix.T).astype(tall.dtype, order="F"), max(_BLOCK // size, size)
         np.einsum("ii->i", folded)[:] /= 2
         forms = np.empty(len(tall), tall.dtype)

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.ndimage
-import scipy.optimize
+import scipy.ndimage  # SciPy loads its optimize, which is slow to import, at the first use
 
 from data_gen import InputError
 

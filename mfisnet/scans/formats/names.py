@@ -59,6 +59,7 @@ def _joined(first: Iterable[str], second: Iterable[str]) -> tuple[str, ...]:
     return (*(f"{a}_{b}" for a, b in pairs), *(f"{b}_{a}" for a, b in pairs))
 
 
+@functools.cache
 def _spellings() -> dict[str, tuple[str, ...]]:
     """Each quantity's names, the most telling first."""
     angles, positions = ("angle", "theta", "phi"), ("position", "pos", "xy", "coord", "location")
