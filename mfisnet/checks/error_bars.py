@@ -75,9 +75,8 @@ class Assessment(NamedTuple):
         if fit.allowance.any():
             # A misfit beyond the noise betrays a poor image, unless the instrument accounts for it.
             noise = np.minimum(np.hypot(np.nan_to_num(noise), fit.allowance), misfit)
-        return cls(
-            job, estimator(state.q, nu, geometry, np.where(fit.outvoted, np.nan, misfit), noise)
-        )
+        used = ~fit.outvoted & [o.is_fitted for o in observations]
+        return cls(job, estimator(state.q, nu, geometry, np.where(used, misfit, np.nan), noise))
 
     @property
     def undetermined(self) -> Finding | None:

@@ -30,6 +30,8 @@ log = logging.getLogger("mfisnet")
 PATH_KEYS = ("input", "output", "checkpoint", "reference", "initial")
 _LISTED, _SHOWN = 10, 12
 """At most so many samples or messages are printed, and so many samples drawn."""
+_COLUMNS = 24
+"""A table of more frequencies is cut down."""
 
 
 @dataclass
@@ -200,14 +202,19 @@ def _draw(path: Path, result: Reconstruction, job: Job) -> None:
 
 
 def _announce(result: Reconstruction, job: Job) -> None:
-    labels = [frequency.label for frequency in job.frequencies]
+    shown = np.arange(count := len(job.frequencies))
+    if count > _COLUMNS:
+        spread = np.linspace(0, count - 1, _LISTED).round().astype(int)
+        shown = np.union1d(spread, result.misfit.max(axis=0).argmax())
+        log.info("Of %d misfits in the output, these span the band and include the worst.", count)
+    labels = [job.frequencies[index].label for index in shown]
     log.info("%-16s%s", "Relative misfit", "".join(f" {label:>9}" for label in labels))
     rows = {f"sample {index}": row for index, row in enumerate(result.misfit[:_LISTED])}
     if len(result.q) > _LISTED:
         rows["largest"] = result.misfit.max(axis=0)
     rows["noise estimate"] = result.noise.mean(axis=0)
     for name, row in rows.items():
-        cells = "".join(f"{'unknown' if np.isnan(v) else format(v, '.3f'):>10}" for v in row)
+        cells = "".join(f"{'unknown' if np.isnan(v) else format(v, '.3f'):>10}" for v in row[shown])
         log.info("%-16s%s", name, cells)
     _announce_errors(result)
     for kind, texts, say in (

@@ -33,6 +33,7 @@ class Observation(Frequency):
         weight: the same for the whole frequency, against the others.
         background: what was subtracted from the measured values, if unknown gains multiply it too.
         gains: the factors that self-calibration has put on the measured values.
+        is_fitted: false for a frequency of a long sweep that the image is only checked against.
     """
 
     data: np.ndarray
@@ -45,6 +46,7 @@ class Observation(Frequency):
     weight: float = 1.0
     background: np.ndarray | float = 0.0
     gains: np.ndarray | complex = 1
+    is_fitted: bool = True
 
     @classmethod
     def of(cls, data: np.ndarray, frequency: Frequency, radius: float | None) -> Observation:

@@ -41,6 +41,8 @@ class Method(Part, kind="method"):
     """Completes "the object ...", where recursive linearization does better."""
     converges: ClassVar[bool] = False
     """Whether it leaves so little misfit that a faint pattern in that means something."""
+    thins_sweeps: ClassVar[bool] = False
+    """Whether it is given only some frequencies of a long sweep, unless those prove too few."""
     error_estimator: ErrorEstimator | None = None
     """Gives its images their error bars. A subclass has other errors, and does not inherit it."""
 

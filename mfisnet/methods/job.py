@@ -20,7 +20,7 @@ from ..forward.grids import default_grid, resampled
 from ..forward.materials import Material
 from ..forward.units import is_vacuum, length_label
 from ..forward.waves import Wave
-from ..inversion import outliers
+from ..inversion import outliers, thinning
 from ..inversion.faults import Faults
 from ..inversion.misfits import Misfit
 from ..inversion.observation import Observation
@@ -115,11 +115,32 @@ class Job:
         elif (initial := self.options.initial) is not None:
             x = self.chain.unknown(resampled(initial, self.size))
             state = state.replace(x=state.problem.project(x))
-        try:
-            state = self.method.run(state)
-        except Stopped as stop:
-            state = stop.state.noting(Finding("stopped", "note", "A callback ended the fit."))
+        state = self._run_thinned(state) if self._may_thin else self._run(state)
         return state.noting(*outliers.remarks(state.observations))
+
+    def _run(self, state: State) -> State:
+        try:
+            return self.method.run(state)
+        except Stopped as stop:
+            return stop.state.noting(Finding("stopped", "note", "A callback ended the fit."))
+
+    @property
+    def _may_thin(self) -> bool:
+        """Not if the user has said how many frequencies to use."""
+        counted = self.scan.origin is not None and self.scan.origin.options.max_frequencies
+        return self.method.thins_sweeps and not (self.options.all_frequencies or counted)
+
+    def _run_thinned(self, whole: State) -> State:
+        if (some := thinning.thinned(whole)) is whole:
+            return self._run(whole)
+        state = thinning.completed(self._run(some), whole)
+        if thinning.is_overfitted(state) and not state.finding("stopped"):
+            return self._run(whole)
+        text = (
+            f"Fitted {len(some.observations)} of the {len(whole.observations)} frequencies, and "
+            "checked the image against all. all_frequencies=true fits every one."
+        )
+        return state.noting(Finding("frequencies_thinned", "note", text, {"all_frequencies": True}))
 
     def _first_state(self) -> State:
         radius, findings = self._region()

@@ -24,6 +24,7 @@ class FitOptions:
     initial: Any = None
     scale: Any = None
     robust: bool = True
+    all_frequencies: bool = False
     grid_size: int | None = None
     radius: float | None = None
     bounds: list[float] | None = None

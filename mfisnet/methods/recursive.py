@@ -45,7 +45,7 @@ class Recursive(Method, name="recursive"):
 
     takes = Method.takes | {"scale=fit"}
     weakness: ClassVar[str | None] = None
-    converges = True
+    converges = thins_sweeps = True
     error_estimator = staticmethod(estimate_error)
 
     def __init__(self, quick: bool = False) -> None:
