@@ -3,16 +3,16 @@
 ``release`` starts this file with a source tree on the path, so it may use only what both have.
 """
 
-import inspect
+import importlib.util
 import json
 import sys
 import time
-import tracemalloc
+import warnings
+from itertools import product
 
 import numpy as np
 
-from benchmarks.scenes import breast
-from data_gen import Geometry, Linearization, sample_potential, simulate
+from data_gen import sample_potential, simulate
 
 
 def forward() -> dict[str, float]:
@@ -25,35 +25,25 @@ def forward() -> dict[str, float]:
     return {"ms": 1e3 * times.min(axis=0).mean()}
 
 
-def derivative(threads: int) -> dict[str, float]:
-    """A march and the 20 products of ten conjugate-gradient iterations, with 256 × 256 elements."""
-    q, ring = (
-        breast(384),
-        Geometry(256, 256, source_radius=0.11 / 0.15, receiver_radius=0.11 / 0.15),
-    )
-    options = {"radius": 0.5, "accuracy": 2e-2, "exact": False, "backend": "numpy"}
-    if "threads" in inspect.signature(Linearization).parameters:
-        options["threads"] = threads
-    tracemalloc.start()
-    Linearization(q, 200 * np.pi, ring, **options).jvp(q)  # which also builds the tables
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+def _without_error_bars() -> None:
+    """They are work that the release did not do."""
+    if importlib.util.find_spec("mfisnet.checks"):
+        error_bars = importlib.import_module("mfisnet.checks.error_bars")
+        error_bars.Assessment.of = lambda job, *_: error_bars.Assessment(job, None)
 
-    marks = [time.perf_counter()]
-    model = Linearization(q, 200 * np.pi, ring, **options)
-    marks.append(time.perf_counter())
-    model.vjp(model.jvp(q))
-    marks.append(time.perf_counter())
-    for _ in range(9):
-        model.vjp(model.jvp(q))
-    march, first, others = np.diff([*marks, time.perf_counter()])
-    return {
-        "the march, s": march,
-        "the fields, s": first - others / 9,
-        "one product, s": others / 18,
-        "the step, s": march + first + others,
-        "peak memory, MB": peak / 1e6,
-    }
+
+def small(scans: dict[str, str], methods: dict[str, dict[str, str]]) -> dict[str, float]:
+    """CPU seconds of each method on each file: the best of three, of which one builds tables."""
+    from mfisnet import reconstruct_potential
+
+    _without_error_bars()
+    warnings.simplefilter("ignore")
+    times: dict[str, float] = {}
+    for (scan, path), (method, options), _ in product(scans.items(), methods.items(), range(3)):
+        began, name = time.process_time(), f"{method}, {scan}, s"
+        reconstruct_potential(path, workers=1, backend="numpy", **options)
+        times[name] = min(time.process_time() - began, times.get(name, np.inf))
+    return times
 
 
 if __name__ == "__main__":
