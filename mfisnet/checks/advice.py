@@ -8,7 +8,7 @@ import numpy as np
 
 from ..findings import Finding
 from ..inversion.problem import HIGHEST
-from ..inversion.significance import Score
+from ..inversion.residuals import HUGE_NOISE
 from ..inversion.state import State
 from ..methods.job import Job
 from ..scans.wavefronts import resembles_incident
@@ -58,12 +58,6 @@ def no_cure_found(diagnosis: Diagnosis, state: State, fit: DataFit) -> Finding:
     assumed = origin.assumed if origin is not None and fit.bad[0] else ()
     causes = "; ".join(_remaining(diagnosis, state, fit))
     words = [fit.failure(), f"{lead}: {causes}.", *["Assumed:"] * bool(assumed), *assumed]
-    if (score := Score.of(state, fit.residuals)).is_saturated:
-        text = (
-            f"The sensors do not determine the image: it has more unknowns than their "
-            f"{score.residuals.values.sum():.0f} values. Add sensors or frequencies."
-        )
-        return Finding("undetermined", "warning", " ".join([text, *words]))
     return Finding("unexplained", "warning", " ".join(words))
 
 
@@ -71,6 +65,7 @@ def _remaining(diagnosis: Diagnosis, state: State, fit: DataFit) -> Iterator[str
     """Those that no trial has ruled out. No option is suggested that is set already."""
     job, options, origin = diagnosis.job, diagnosis.job.options, diagnosis.job.scan.origin
     has_reference = origin is None or origin.stored.incident is not None
+    moderate = fit.residuals.excess.max() <= HUGE_NOISE
     if state.finding("stopped"):
         yield "a callback ended the fit"
     if job.method.weakness and not diagnosis.tried:
@@ -79,7 +74,7 @@ def _remaining(diagnosis: Diagnosis, state: State, fit: DataFit) -> Iterator[str
         yield "the data seems to hold the incident field (reference=FILE subtracts a measured one)"
     if own := [f"{name}=" for name in _OWN_OPTIONS if options.is_set(name)]:
         yield f"your own {', '.join(own)} may hold the image back"
-    if np.isnan(fit.residuals.noise).any():
+    if (np.isnan(fit.residuals.noise) & fit.bad).any() and moderate:
         yield "it may be noise, which these sensors cannot estimate (sigma= states it)"
     yield "the sensors' positions, the frequencies or the wave speed may be wrongly stated"
     if options.bounds is None and state.q.real.max() >= HIGHEST:
@@ -95,8 +90,9 @@ def _remaining(diagnosis: Diagnosis, state: State, fit: DataFit) -> Iterator[str
         yield "the time convention, order of axes, scale, unit, material or wave may be another"
     if not has_reference:
         yield "gains may differ by sensor or frequency (reference= calibrates them)"
-    hint = origin is not None and origin.options.tolerance is None
-    yield "the instrument may be this unlike the model" + " (tolerance= allows for that)" * hint
+    if moderate:  # a tolerance would otherwise only silence the warning
+        hint = origin is not None and origin.options.tolerance is None
+        yield "the instrument may be this unlike the model" + " (tolerance= allows for that)" * hint
 
 
 def _holds_incident(job: Job, state: State) -> bool:

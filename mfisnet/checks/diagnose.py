@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from data_gen import InputError
 
 from ..forward.grids import coarse_grid
+from ..inversion.schedule import LARGE, OCTAVE
 from ..inversion.significance import Score
 from ..inversion.state import State
 from ..methods.job import Job, select
@@ -30,6 +31,8 @@ LARGEST = 32.0
 """Beyond this lowest ν, a dozen trials would take many minutes."""
 FULL_FITS = 2
 """So many promising cures may fail in a full fit before only convincing ones get one."""
+RIVAL_STEPS = 12
+"""For each sweep of a fit that is only a yardstick. Fixed steps spare it the search for a start."""
 WEAK_DELAY = 0.2
 """Radians. An object that delays the wave by less scatters so nearly linearly that a time sign, a
 gain and absorption can stand in for each other."""
@@ -76,12 +79,17 @@ class Diagnosis:
         self.job, origin = job, job.scan.origin
         self.origin = None if origin is None or origin.stored.scan.simulated else origin
         self._short: dict[str, Trial | None] = {}
-        self._failures = 0
+        self._failures, self._up_to = 0, TRIED_UP_TO
         self.cure: Trial | None = None
 
     @property
     def tried(self) -> bool:
         return sum(trial is not None for trial in self._short.values()) > 1
+
+    def include(self, nu: float) -> None:
+        """Let the short trials reach the frequency that shows a fault, if they can afford to."""
+        if self._up_to < nu <= LARGE:
+            self._short, self._up_to = {}, 1.001 * nu
 
     def is_misread(self) -> bool:
         """Whether another reading of the scan fits, so that no search for a start is needed."""
@@ -89,6 +97,11 @@ class Diagnosis:
             return False
         promising = self._screened(mistakes.misreadings(self.job, self.origin))
         return any(trial.is_certain for trial in promising)
+
+    def is_oversmoothed(self) -> bool:
+        """Whether a weaker prior takes off all the misfit beyond the noise, in a short trial."""
+        plain, trials = self.short(Mistake()), map(self.short, mistakes.weaker_prior(self.job))
+        return plain is not None and any(t and t.settles and t.cures(plain.score) for t in trials)
 
     def causes(self, candidates: Iterable[Mistake], plain: Score) -> list[Trial]:
         """The cures that work about as well as any, the likeliest first."""
@@ -100,13 +113,30 @@ class Diagnosis:
                 continue
             if self._failures >= FULL_FITS and not short.settles:
                 continue
-            if (trial := self.confirmed(short)) is not None and trial.cures(plain):
+            trial = self.confirmed(short)
+            if trial is not None and trial.cures(plain):
                 held[index] = trial
             else:
                 self._failures += 1
         found = [held[index] for index in sorted(held)]
         found = [one for one in found if not any(other.score.beats(one.score) for other in found)]
+        # A gain for each antenna imitates part of any mistake, so it is no rival of another cure.
+        found = [one for one in found if "calibration" not in one.mistake.reading] or found
+        found = self._beyond_prior(found, plain)
         self.cure = next(iter(found), None)
+        return found
+
+    def _beyond_prior(self, found: list[Trial], plain: Score) -> list[Trial]:
+        """Total variation costs some misfit, which another model can dodge without being right.
+
+        So these must also beat the model as it is with a weaker prior, or else that is the cure.
+        """
+        if not found or not found[0].mistake.changes_model or found[0].mistake.code == "prior":
+            return found
+        for weaker in mistakes.weaker_prior(self.job):
+            if rival := self._try(weaker, quick=False, steps=RIVAL_STEPS):
+                found = [one for one in found if one.score.beats(rival.score)]
+                return found or [rival] * rival.cures(plain)
         return found
 
     def noise(self, fit: DataFit) -> np.ndarray:
@@ -146,15 +176,16 @@ class Diagnosis:
         trial = self._try(mistake, quick=False, method=self.job.options.method)
         return trial is not None and not trial.fit.bad.any()
 
-    def _try(self, mistake: Mistake, quick: bool, method: object = None) -> Trial | None:
-        """``None`` if the scan cannot be read or fitted with that cure."""
+    def _try(self, mistake: Mistake, quick: bool, **options: Any) -> Trial | None:
+        """``None`` if the scan cannot be read or fitted with that cure, and these ``options``."""
         job, side = self.job, self.job.scan.geometry.side
         if self.origin is None:
             return None
         try:
             scan = mistake.undone(self.origin)
             # A wider square must explain the same frequencies, and not escape the higher ones.
-            chosen = lowest_frequencies(scan.nu.real * side) if quick else np.arange(len(scan.nu))
+            chosen = lowest_frequencies(scan.nu.real * side, self._up_to)
+            chosen = chosen if quick else np.arange(len(scan.nu))
             nu = scan.nu.real[chosen] * scan.geometry.side
             unchanged = "degrees" in mistake.reading and scan.geometry == job.scan.geometry
             if nu.min() > LARGEST or unchanged:
@@ -165,13 +196,12 @@ class Diagnosis:
             origin = dataclasses.replace(scan.origin, calibration=allowance)
             cured = job.replace(
                 scan=select(dataclasses.replace(scan, origin=origin), frequencies=chosen),
-                method=method or Recursive(quick),
+                method=Recursive(quick),
                 steps=None,
                 grid_size=coarse_grid(nu.max()) if quick else job.options.grid_size,
                 initial=job.options.initial if scan.geometry.side == side else None,
                 callbacks=(),
-                **mistake.fitting,
-            )
+            ).replace(**mistake.fitting, **options)
             if not cured.order:
                 return None
             state = cured.fit()
@@ -182,8 +212,12 @@ class Diagnosis:
         return Trial(mistake, state, fit, score, len(chosen) == len(scan.nu))
 
 
-def lowest_frequencies(nu: np.ndarray) -> np.ndarray:
-    """The indices of those that short trials use, rising."""
-    order = np.argsort(nu)
-    count = max(1, int(np.sum(nu <= max(TRIED_UP_TO, min(2 * nu.min(), SMALL)))))
+def lowest_frequencies(nu: np.ndarray, up_to: float = TRIED_UP_TO) -> np.ndarray:
+    """The indices of those that short trials use, rising.
+
+    They are two at least if the next is near, since an image can take up at one frequency what it
+    cannot at two, such as a density.
+    """
+    order, octave = np.argsort(nu), OCTAVE * nu.min()
+    count = max(np.sum(nu <= max(up_to, min(octave, SMALL))), min(np.sum(nu <= octave), 2))
     return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]

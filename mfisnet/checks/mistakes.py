@@ -30,6 +30,8 @@ _LEAST_GROWTH, _WIDER = 1.1, 1.5
 """The least factor that is worth enlarging a region by, and the most for the square."""
 _SENSOR_MARGIN = 0.95
 """A larger region reaches at most this share of the way to the nearest sensor."""
+_WEAKER_TV = 0.3
+"""Of seven noisy validation scans that the default flattened, this fitted all, as did 0.1."""
 _GROSS = ("incident_field", "degrees", "unit")
 """No image explains a scan with one of these mistakes."""
 _WAVES = {
@@ -124,6 +126,7 @@ def misreadings(job: Job, origin: Origin) -> list[Mistake]:
 def single(job: Job, state: State, origin: Origin, failed: bool) -> list[Mistake]:
     """The likeliest first. Some can only be the cause of a fit that has plainly ``failed``."""
     found = [one for one in misreadings(job, origin) if failed or one.code not in _GROSS]
+    found += weaker_prior(job) * failed
     found += [*gain(job), *_own_options(job), *_material(job, failed), *_waves(job)]
     return found + _antenna_gains(job, origin) + (regions(job, state) if failed else [])
 
@@ -250,6 +253,14 @@ def gain(job: Job) -> list[Mistake]:
     ):
         return []
     return [Mistake("scale", cause, fitting={"scale": "fit"})]
+
+
+def weaker_prior(job: Job) -> list[Mistake]:
+    """Total variation grows with the misfit, so in strong noise it can flatten fine detail."""
+    if job.options.tv is not None or job.options.prior is not None:
+        return []
+    cause = "total variation smooths away detail that the data shows"
+    return [Mistake("prior", cause, fitting={"tv": _WEAKER_TV})]
 
 
 def _own_options(job: Job) -> Iterator[Mistake]:

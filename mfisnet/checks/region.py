@@ -21,7 +21,7 @@ def doubts(job: Job, state: State) -> list[Finding]:
     if reaches_rim(state):
         text = (
             "The image reaches the edge of the imaged region, and no cure was found. The object "
-            "may extend that far, or the sensors may not determine the image."
+            "may extend that far, or have detail there that these frequencies cannot resolve."
         )
         text += f" {shrunk} Check the sensors' radii against side=." if shrunk else ""
         return [Finding("region", "warning", text)]

@@ -9,18 +9,16 @@ from ..inversion.significance import Score
 from ..inversion.state import State
 from ..methods.recursive import confirms_start, uncertain_start
 from ..methods.rescues.trials import SMALL
-from . import advice, mistakes, patterns, region
+from . import advice, mistakes, patterns, region, sensors
 from .data_fit import DataFit
 from .diagnose import LARGEST, Diagnosis, lowest_frequencies
+from .error_bars import Assessment
 
 
 def review(
-    diagnosis: Diagnosis, state: State, fit: DataFit, undetermined: Finding | None = None
+    diagnosis: Diagnosis, state: State, fit: DataFit, assessment: Assessment
 ) -> list[Finding]:
-    """All findings on the image: the method's notes, those of the checks, and the warnings.
-
-    ``undetermined`` is the error estimate's warning that the sensors leave the image open.
-    """
+    """All findings on the image: the method's notes, those of the checks, and the warnings."""
     job = diagnosis.job
     notes = [one for one in state.findings if one.level != "warning"] + fit.remarks()
     doubts = [one for one in state.findings if one.level == "warning"]
@@ -31,11 +29,18 @@ def review(
         )
         notes.append(Finding("skipped", "note", text))
     if cure := _cure(diagnosis, state, fit):
-        return [*notes, cure, *filter(None, [undetermined])]
+        # The cured scan may have other angles or frequencies, and less noise.
+        trial = diagnosis.cure
+        return [*notes, cure, *(sensors.doubts(trial.state, trial.fit) if trial else [])]
+    # A network may have learned what the sensors miss.
+    if assessment.bars is not None or "checkpoint" in job.method.takes:
+        undetermined = list(filter(None, [assessment.undetermined]))
+    else:
+        undetermined = sensors.doubts(state, fit)
     if fit.bad.any():
-        return [*notes, advice.no_cure_found(diagnosis, state, fit), *doubts]
+        return [*notes, *undetermined, advice.no_cure_found(diagnosis, state, fit), *doubts]
     doubts = doubts or _false_minimum(state, fit)
-    return [*notes, *([undetermined] if undetermined else region.doubts(job, state)), *doubts]
+    return [*notes, *(undetermined or region.doubts(job, state)), *doubts]
 
 
 def _usual(state: State) -> float:
@@ -71,13 +76,18 @@ def _cure(diagnosis: Diagnosis, state: State, fit: DataFit) -> Finding | None:
         if trial.is_whole and not trial.fit.bad.any():
             return advice.other_method(job, fit, trial)
         plain = trial.score
+    if failed and not fit.bad[0]:
+        diagnosis.include(state.observations[int(fit.bad.argmax())].nu)
     candidates = mistakes.regions(job, state) if region.reaches_rim(state) else []
     if failed or _is_suspect(diagnosis, state, fit):
         candidates += mistakes.single(job, state, origin, failed)
+    if candidates and not failed and sensors.doubts(state, fit):
+        # Any freedom lowers the misfit of such an image a little, and leaves it as wrong.
+        candidates = [one for one in candidates if not one.changes_model]
     causes = diagnosis.causes(candidates, plain) if candidates else []
     if failed and not causes and state.observations[0].nu <= SMALL:
         causes = diagnosis.causes(mistakes.paired(job, origin), plain)
-    if causes:
+    if causes and (failed or causes[0].mistake.code != "prior"):
         return advice.cure_found(diagnosis, causes, fit)
     swaps = [one for one in mistakes.axes(origin) if one.order == mistakes.SWAPPED]
     if swaps and not failed and job.chain.offers("phase") and patterns.shows_swapped_axes(state):
@@ -92,7 +102,8 @@ def _is_suspect(diagnosis: Diagnosis, state: State, fit: DataFit) -> bool:
     """Whether an image that passes its check leaves more, or other, than a right one does."""
     nu = np.array([o.nu for o in state.observations])
     low = lowest_frequencies(nu)
-    if state.correction.offset or np.sqrt(np.mean(fit.residuals.excess[low] ** 2)) > _usual(state):
+    much = np.sqrt(np.mean(fit.residuals.excess[low] ** 2)) > _usual(state)
+    if state.correction.offset or (much and not diagnosis.is_oversmoothed()):
         return True
     affordable = bool(mistakes.gain(diagnosis.job)) and nu[low[-1]] <= LARGEST
     return affordable and patterns.shows_gain(state, low[-1])

@@ -148,7 +148,8 @@ class GaussNewton:
         terms = list(zip(shares, self.observations, misfits, strict=True))
         forces = [-share * o.whitening * term.gradient for share, o, term in terms]
         faults = None
-        if self._faults.sensors or (self._faults and x.any()):
+        # Gains on the scattered field alone have nothing to act on before there is an image.
+        if self._faults and (x.any() or np.any(self.observations[0].background)):
             metric = [share * o.whitening**2 * _diagonal(term) for share, o, term in terms]
             # What an empty image scatters is rounding, which no gain should be fitted to.
             values = [value * x.any() for value in self.predicted]

@@ -214,9 +214,9 @@ def reconstruct_sample(job: Job, estimate: np.ndarray | None, judge: bool) -> Ou
             x, q = state.x, state.q
             if judge:
                 fit = DataFit.of(job, state)
-                misfit[job.order], noise[job.order] = fit.residuals.misfit, fit.residuals.noise
                 assessment = Assessment.of(job, state, fit)
-                findings = review(diagnosis, state, fit, assessment.undetermined)
+                findings = review(diagnosis, state, fit, assessment)
+                misfit[job.order], noise[job.order] = fit.residuals.misfit, diagnosis.noise(fit)
                 bars, notes = assessment.given(findings)
                 findings += notes
     q = q.astype(np.complex64 if np.iscomplexobj(q) else np.float32)

@@ -120,10 +120,10 @@ def test_one_wrong_frequency_is_not_averaged_away():
 
 
 def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
-    angles = np.angle(SOURCES)[:, None]
-    changes = {"data": DATA[:1] * (1 + 0.3 * np.cos(3 * angles)), "frequency": 15e3}
+    angles = np.angle(SOURCES)[:, None] + np.angle(ring(18, 1))
+    changes = {"data": DATA[:1] * (1 + 0.3 * np.cos(2 * angles)), "frequency": 15e3}
     assert "No cure was found" in warning(changes)
-    assert not warning(changes, tolerance=0.25)
+    assert "does not explain" not in warning(changes, tolerance=0.25)
 
 
 @pytest.mark.slow
