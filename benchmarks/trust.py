@@ -1,4 +1,4 @@
-"""How often a wrong image warns, how often a sound one does, and whether the cause is right.
+"""How often wrong and sound images warn, whether the cause is right, and whether the cure works.
 
 python -m benchmarks.trust [--first SEED] [--pairs N] [--record FILE]
 """
@@ -15,16 +15,15 @@ from mfisnet import ReconstructionWarning, reconstruct_potential
 
 from .spoiled_scans import GRID, MISTAKES, Arrays, make_pair
 
-FIRST, PAIRS = 8500, 85
-"""The published seeds: each mistake once in each geometry. The rules were developed on lower seeds.
-Four times as many pairs have each of those at each noise level."""
+FIRST, PAIRS = 8500, 170
+"""The published seeds: each mistake twice in each geometry. The rules were made on lower seeds."""
 WRONG = 2
 """An image is wrong if its error is this many times its sound twin's."""
 Row = dict[str, Any]
 
 
 def _outcome(scan: Arrays, truth: np.ndarray, options: Arrays) -> Row:
-    """The image's error, and each warning's cure, or its code if it has none."""
+    """The image's error; each warning's cure, or its code if it has none; and the first cure."""
     with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
         result = reconstruct_potential(scan, details=True, grid_size=GRID, **options)
     error = np.linalg.norm(result.q - truth) / np.linalg.norm(truth)
@@ -32,11 +31,13 @@ def _outcome(scan: Arrays, truth: np.ndarray, options: Arrays) -> Row:
     causes = [
         " ".join(f"{k}={v}".replace(" ", "") for k, v in f.cure.items()) or f.code for f in found
     ]
-    return {"error": float(error), "warnings": causes}
+    return {"error": float(error), "warnings": causes, "cure": dict(found[0].cure) if found else {}}
 
 
 def measure(seed: int) -> Row:
     pair = make_pair(seed)
+    spoiled = _outcome(pair.spoiled, pair.truth, pair.options)
+    cure = spoiled["cure"]
     return {
         "seed": seed,
         "geometry": pair.geometry,
@@ -44,12 +45,18 @@ def measure(seed: int) -> Row:
         "mistake": pair.mistake,
         "contrast": float(pair.truth.max()),
         "sound": _outcome(pair.sound, pair.truth, {}),
-        "spoiled": _outcome(pair.spoiled, pair.truth, pair.options),
+        "spoiled": spoiled,
+        "cured": _outcome(pair.spoiled, pair.truth, pair.options | cure) if cure else None,
     }
 
 
-def is_wrong(row: Row) -> bool:
-    return row["spoiled"]["error"] >= WRONG * row["sound"]["error"]
+def is_wrong(row: Row, image: str = "spoiled") -> bool:
+    return row[image]["error"] >= WRONG * row["sound"]["error"]
+
+
+def cure_works(row: Row) -> bool:
+    """Whether the advised options give an image that neither warns nor is wrong."""
+    return not (row["cured"]["warnings"] or is_wrong(row, "cured"))
 
 
 def verdict(row: Row) -> str | None:
@@ -64,17 +71,20 @@ def verdict(row: Row) -> str | None:
 
 def _counts(rows: list[Row]) -> list[int]:
     wrong, verdicts = list(filter(is_wrong, rows)), list(map(verdict, rows))
+    advised = [row for row in rows if row["cured"]]
     return [
         len(rows),
         sum(bool(row["sound"]["warnings"]) for row in rows),
         len(wrong),
         sum(bool(row["spoiled"]["warnings"]) for row in wrong),
         *map(verdicts.count, ("right", "none", "other")),
+        len(advised),
+        sum(map(cure_works, advised)),
     ]
 
 
 def report(rows: list[Row]) -> str:
-    """Markdown tables of the counts, and a list of the silent images and the wrong causes."""
+    """Markdown tables of the counts, and a list of the silent images and the wrong advice."""
     lines = []
     for key in ("mistake", "geometry", "noise"):
         groups = {
@@ -82,15 +92,19 @@ def report(rows: list[Row]) -> str:
         }
         lines += [
             f"| {key.capitalize()} | Pairs | Sound, warned | Wrong | Wrong, warned | Right cause "
-            "| No cure found | Wrong cause |",
-            "|---" * 8 + "|",
+            "| No cure found | Wrong cause | Cure named | Cure worked |",
+            "|---" * 10 + "|",
         ]
         for name, group in (groups | {"all": rows}).items():
             lines.append(f"| {name} | {' | '.join(map(str, _counts(group)))} |")
         lines.append("")
     for row in rows:
-        if verdict(row) == "other" or (is_wrong(row) and verdict(row) is None):
-            lead = "Wrong cause {spoiled[warnings][0]}" if verdict(row) else "Silent"
+        faults = {
+            "Silent": is_wrong(row) and verdict(row) is None,
+            "Wrong cause {spoiled[warnings][0]}": verdict(row) == "other",
+            "Failed cure {cured[error]:.2f}": row["cured"] and not cure_works(row),
+        }
+        for lead in filter(faults.get, faults):
             text = (
                 f"- {lead}: seed {{seed}}, {{mistake}}, {{geometry}}, noise {{noise}}, contrast "
                 "{contrast:.2f}, error {spoiled[error]:.2f} against {sound[error]:.2f}."

@@ -11,6 +11,7 @@ def row(seed, error=0.2, warning=None):
     return {"seed": seed, "geometry": "ring", "noise": 0, "mistake": "gain", "contrast": 1} | {
         "sound": {"error": 0.1, "warnings": ["False alarm"] * (seed == 0)},
         "spoiled": {"error": error, "warnings": [warning] * bool(warning)},
+        "cured": {"error": seed / 15, "warnings": []} if "=" in (warning or "") else None,
     }
 
 
@@ -18,7 +19,8 @@ def test_counts():
     causes = "scale=fit", "scale=fit conjugate=True", "unexplained"
     warned = [row(seed, 1, cause) for seed, cause in enumerate(causes, 2)]
     report = trust.report([row(0, 0.19), row(1), *warned])
-    assert "| all | 5 | 1 | 4 | 3 | 1 | 1 | 1 |" in report
+    assert "| all | 5 | 1 | 4 | 3 | 1 | 1 | 1 | 2 | 1 |" in report
+    assert report.count("- Failed cure") == report.count("- Failed cure 0.20: seed 3,") == 1
     assert report.count("- Wrong cause") == report.count("conjugate=True: seed 3,") == 1
     assert report.count("Silent") == report.count("Silent: seed 1,") == 1
 
