@@ -44,8 +44,9 @@ class Residuals(NamedTuple):
                 noise = norm / scale
             if np.isfinite(o.noise) and not o.noise >= _LEAKY * noise:
                 noise, freedom = o.noise, max(freedom, _USUAL_FREEDOM)
-            # Noise alone would be nearly all of the misfit. Otherwise some may be a model's error.
-            if not o.noise_is_stated and noise < _LEAKY * o.misfit(values):
+            # Noise alone is nearly all of the misfit, and not huge. Otherwise some may be a model's
+            # error. Reciprocity is not asked every time, since data may have been symmetrised.
+            if not o.noise_is_stated and (noise < _LEAKY * o.misfit(values) or noise > HUGE_NOISE):
                 norm, count = nonreciprocal_noise(o.data, kept, o.geometry)
                 if norm / scale < _LEAKY * noise:
                     noise, freedom = norm / scale, count
