@@ -83,6 +83,7 @@ def test_the_rows_follow_the_experiments_sweeps():
         assert not (row.checkpoint and ROWS[row.checkpoint].evaluation)
 
 
+@pytest.mark.slow
 def test_a_row_brings_its_training_and_nothing_runs_twice(make):
     ran, folder = make("austria/bp_unet,austria/dbim")
     assert ran == ["train", "evaluate", "evaluate", "report"]

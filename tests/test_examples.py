@@ -17,7 +17,7 @@ import mfisnet
 from helpers import ROOT, metrics, relative
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
-SLOW = {"seeds_to_table": pytest.mark.slow}
+SLOW = dict.fromkeys(["seeds_to_table", "own_objects"], pytest.mark.slow)
 """Even in miniature."""
 NEEDS = {"deepinv_algorithm": "deepinv"}
 

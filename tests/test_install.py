@@ -62,6 +62,7 @@ def _use(python, **environment):
     assert all(name in found for name in ("mfisnet_conf", "pretrained.ckpt", "guided.ckpt"))
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_everything():
     wheel = _wheel()
     held = {name.replace("mfisnet_conf/", "conf/") for name in zipfile.ZipFile(wheel).namelist()}

@@ -28,7 +28,7 @@ def test_the_cpu_build_is_chosen_where_it_serves(
 
     def pip(*words, quiet=False):
         calls.append(list(words))
-        return "--dry-run" not in words or source in words
+        return subprocess.CompletedProcess(words, int("--dry-run" in words and source not in words))
 
     monkeypatch.delenv("TORCH", raising=False)
     monkeypatch.setattr(install, "pip", pip)
@@ -64,6 +64,7 @@ def test_the_options_page_is_what_help_gives():
     assert options_page.PAGE.read_text(encoding="utf-8") == options_page.page()
 
 
+@pytest.mark.slow
 def test_make_paper_says_its_cost_continues_and_ends_in_the_report(command, monkeypatch):
     ran, said = [], []
 

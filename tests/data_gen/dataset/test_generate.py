@@ -99,6 +99,7 @@ def _written():
     return len(list(Path("d").glob("*/*.h5")))
 
 
+@pytest.mark.slow
 def test_signals_lose_nothing_and_leave_no_worker(undisturbed):
     Path("eager.py").write_text(  # a fast machine would do so short a job without workers
         "import runpy, data_gen.dataset.generate as generate\n"
@@ -118,6 +119,7 @@ def test_signals_lose_nothing_and_leave_no_worker(undisturbed):
     assert not list(Path("d").rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_full_disk_then_two_generators_at_once(undisturbed):
     process = spawn("data_gen", *LONG, "workers=1", file_limit=300_000)  # only potentials fit
     output = process.communicate()[0]
@@ -129,6 +131,7 @@ def test_full_disk_then_two_generators_at_once(undisturbed):
     assert contents("d") == undisturbed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
 )

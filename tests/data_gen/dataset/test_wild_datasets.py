@@ -39,6 +39,7 @@ def _write(path, arrays):
         file.update(arrays)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["zenodo", "later"])
 def test_train_and_evaluate_read_only(command, train, dataset, form):
     root = rewrite(dataset, Path("theirs"), form)

@@ -77,6 +77,7 @@ def test_callbacks_from_the_config(command, train):
     assert "val/loss" in wrong.output
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_with_the_time_left(train, monkeypatch):
     assert " left" not in train("file", *ONE_EPOCH).output
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
@@ -95,6 +96,7 @@ def test_trainer_arguments_work(train, words):
     assert metrics("run")["test"]["rel_l2_mean"] < 1
 
 
+@pytest.mark.slow
 def test_optuna_searches_on_the_validation_error(command, dataset):
     pytest.importorskip("optuna")
     words = ["size=miniature", f"data.root={dataset}", "hydra.sweep.dir=sweep", *ONE_EPOCH]

@@ -38,10 +38,12 @@ def test_a_dataset_of_the_other_time_sign_is_named(evaluate, dataset):
     assert ["conjugate" in text for text in metrics("e")["warnings"]] == [True]
 
 
+@pytest.mark.slow
 def test_a_method_that_cannot_explain_sound_data_is_named(evaluate, dataset):
     assert "scatters too strongly for fbp" in evaluate(dataset, "method=fbp")
 
 
+@pytest.mark.slow
 def test_a_polished_network_keeps_its_name_and_its_training(evaluate, train, dataset):
     train("run", "model=fused", "noise=0.1", "noise.clean_share=0.5", "schedule.epochs=1")
     assert "guided" not in evaluate(dataset, "checkpoint=run", "polish=true")
@@ -67,6 +69,7 @@ def runs(seeds, train, no_pictures):
     return [str(seeds / str(seed)) for seed in (0, 1)]
 
 
+@pytest.mark.slow
 def test_robustness_in_one_sweep(command, runs):
     sweep = ["noise.kind=dropout,positions", "noise.level=0,0.3", "metrics=ssim"]
     command("mfisnet.evaluate", "-m", f"checkpoint={','.join(runs)}", *sweep, "hydra.sweep.dir=s")
@@ -82,6 +85,7 @@ def test_robustness_in_one_sweep(command, runs):
     assert np.mean(scores) == pytest.approx(metrics("s/1")["test"]["ssim_mean"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_contrast_and_of_sensors_gives_a_curve_for_each(command, runs):
     sweep = ["data.contrast=1,2", "data.receivers=8,16", "other_sensors=true", "workers=1"]
     command("mfisnet.evaluate", "-m", f"checkpoint={runs[0]}", *sweep, "hydra.sweep.dir=s")

@@ -22,10 +22,7 @@ def _report(command, *words):
 @pytest.mark.parametrize(
     ("experiment", "count", "last"),
     [
-        ("noiseless row=fynet_1,butterfly_3,fused_3,refinement_5", 4, 0.087),
         ("noisy row=parallel_2,refinement_5", 2, 0.090),
-        ("ablation freqs=5", 3, 0.082),
-        ("convergence freqs=5", 4, 0.105),
         pytest.param("noiseless", 14, 0.087, marks=pytest.mark.slow),
         pytest.param("noisy", 14, 0.090, marks=pytest.mark.slow),
         pytest.param("ablation", 12, 0.082, marks=pytest.mark.slow),
@@ -43,6 +40,7 @@ def test_each_table_in_miniature(command, no_pictures, experiment, count, last):
     }
 
 
+@pytest.mark.slow
 def test_search_chooses_on_validation_error_alone(command, no_pictures):
     fixed = ["model.kernel_1d=20", "model.kernel_2d=5", "optim.weight_decay=0"]
     command("mfisnet.train", "experiment=search", "model=fynet", *TINY, *fixed)

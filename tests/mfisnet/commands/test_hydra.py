@@ -63,6 +63,7 @@ def search(command, dataset):
     return run
 
 
+@pytest.mark.slow
 def test_a_search_keeps_its_trials_in_sqlite_and_continues(search):
     optuna = pytest.importorskip("optuna")
     study = ["hydra.sweeper.storage=sqlite:///search.db", "hydra.sweeper.study_name=rates"]
@@ -74,6 +75,7 @@ def test_a_search_keeps_its_trials_in_sqlite_and_continues(search):
     assert "hydra.sweeper.storage cannot be opened" in refusal
 
 
+@pytest.mark.slow
 def test_a_search_outlives_a_trial_that_diverges(search):
     rates = ["optim.lr=1e30,1e-3", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=sweep"]
     assert "scores infinity" in search(*rates, "hydra.sweeper.storage=sqlite:///search.db")

@@ -49,8 +49,8 @@ def stop_after(monkeypatch):
     "words",
     [
         ["schedule=warm_start", "noise=0.1", "noise.redraw=true"],
-        ["recipe=paper", "schedule.val_every=2"],
-        ["model=guided", "workers=1", "model.blocks=4"],
+        pytest.param(["recipe=paper", "schedule.val_every=2"], marks=pytest.mark.slow),
+        pytest.param(["model=guided", "workers=1", "model.blocks=4"], marks=pytest.mark.slow),
     ],
     ids=["fast", "paper", "guided"],
 )
@@ -81,6 +81,7 @@ def test_a_run_that_the_first_release_left_unfinished(command, monkeypatch, name
     torch.testing.assert_close(dict(weights("run")), expected, atol=2e-5, rtol=0)
 
 
+@pytest.mark.slow
 def test_real_signals(command, long_run):
     words, expected = long_run
     for number, stage in zip((signal.SIGKILL, signal.SIGTERM, signal.SIGINT), "123", strict=True):
@@ -103,6 +104,7 @@ def test_a_run_keeps_its_settings(command, train):
     assert same(before, weights("run"))
 
 
+@pytest.mark.slow
 def test_a_slurm_script_that_times_out_is_requeued_and_continues(command, long_run, monkeypatch):
     # As Slurm does, the stand-in ends the job that asks to be requeued.
     Path("scontrol").write_text('#!/bin/sh\necho "$@" > asked\nkill -TERM $PPID\n')

@@ -34,6 +34,7 @@ def test_it_beats_recursive_and_explains_the_data_as_well(geometry, contrast):
     assert not learned.warnings
 
 
+@pytest.mark.slow
 def test_an_inclusion_unlike_any_in_training_survives():
     """No object of ``data=mixed`` has a dip as deep as its peak is high."""
     host, dip = disc(SIZE, 0.2, 0.5, -0.15), disc(SIZE, 0.05, -0.5, 0.25, 0.1)

@@ -256,6 +256,7 @@ def test_nothing_on_the_device_has_double_precision(dataset, name):
         assert trainer.test(module, data, verbose=False)[0]["test/rel_l2"] > 0
 
 
+@pytest.mark.slow
 def test_lightnings_own_ddp_runs_every_stage(dataset):
     Path("mine.py").write_text(f"""
 import lightning, mfisnet, torch

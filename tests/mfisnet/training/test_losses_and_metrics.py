@@ -202,6 +202,7 @@ def test_parts_from_the_users_folder_are_used_stored_and_never_imported_by_a_che
     assert "unseen" not in sys.modules
 
 
+@pytest.mark.slow
 def test_a_sweep_over_losses_trains_each(command, dataset):
     words = ["size=miniature", "freqs=2", f"data.root={dataset}", "hydra.sweep.dir=sweep"]
     command("mfisnet.train", "-m", *words, "loss=mse,relative+0.1*ssim,mse+data_consistency")

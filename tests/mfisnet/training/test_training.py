@@ -133,7 +133,14 @@ def test_run_folder_best_checkpoint_and_evaluate(command, train):
 
 
 @pytest.mark.parametrize(
-    "model", ["fynet", "fused", "parallel", "refinement", "butterfly", "guided"]
+    "model",
+    [
+        *("refinement", "guided"),
+        *(
+            pytest.param(m, marks=pytest.mark.slow)
+            for m in ("fynet", "fused", "parallel", "butterfly")
+        ),
+    ],
 )
 def test_every_model_beats_the_training_mean(command, model):
     sizes = ["size=miniature", "data.train=96", "data.test=16", "workers=1", "freqs.top=1"]
@@ -149,6 +156,7 @@ def test_every_model_beats_the_training_mean(command, model):
     assert result["test"]["rel_l2_mean"] < 0.9 * result["mean_baseline"]["rel_l2_mean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 2])
 @pytest.mark.usefixtures("no_pictures")
 def test_streaming_gives_the_same_weights(train, workers):
@@ -191,6 +199,7 @@ def test_start_from_continues_from_other_weights(train):
     assert "do not fit" in train("third", "start_from=first", "model=fused", fails=True).output
 
 
+@pytest.mark.slow
 def test_wandb_offline_has_one_run_a_job(command, dataset):
     words = ["size=miniature", "freqs=2", f"data.root={dataset}", "logger=wandb", "seed=0,1"]
     command("mfisnet.train", "-m", *words, "hydra.sweep.dir=sweep")
