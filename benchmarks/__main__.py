@@ -15,7 +15,7 @@ FUNCTIONS = {
     "samples": "scaling.sample_count",
     "methods": "methods.error_against_seconds",
 }
-DEFAULT = ["release", "forward", "dataset", "step", "inference", "growth"]
+DEFAULT = ["release", "forward", "dataset", "step", "inference", "growth", "large"]
 BENCHMARKS = FUNCTIONS | {
     path.stem: f"{path.stem}.main"
     for path in sorted(Path(__file__).parent.glob("[a-z]*.py"))

@@ -69,7 +69,7 @@ def _image(nu: int) -> None:
             receiver_positions=np.stack([places.real, places.imag], -1),
         )
         before, words = child_seconds(), ["input=scan.npz", "output=q.h5", "backend=numpy"]
-        peak = command(folder, "mfisnet.reconstruct", *words)[1]
+        peak = command(folder, "mfisnet.reconstruct", *words, "workers=1")[1]
         taken = child_seconds() - before
         with h5py.File(Path(folder) / "q.h5") as file:
             q = file["q_cart"][0]
@@ -84,7 +84,7 @@ def main() -> None:
     _row("ν", "solve, ms", "fields, ms", "product, ms", "MB")
     for nu in WAVELENGTHS:
         _parts(nu)
-    print("The whole command, with no option.")
+    print("The whole command, with its default method.")
     _row("ν", "grid", "seconds", "GB", "error")
     for nu in WAVELENGTHS:
         _image(nu)

@@ -25,6 +25,15 @@ def forward() -> dict[str, float]:
     return {"ms": 1e3 * times.min(axis=0).mean()}
 
 
+def accuracy() -> dict[str, float]:
+    k, errors = 32 * np.pi, []
+    for index in range(16):
+        q = sample_potential(index, "val", distribution="mixed")
+        coarse, fine = (simulate(q, k, backend="numpy", accuracy=a) for a in (3e-3, 2e-4))
+        errors.append(np.linalg.norm(coarse - fine) / np.linalg.norm(fine))
+    return {"median error": float(np.median(errors)), "worst error": float(max(errors))}
+
+
 def _without_error_bars() -> None:
     """They are work that the release did not do."""
     if importlib.util.find_spec("mfisnet.checks"):

@@ -81,7 +81,9 @@ def compare(
 
 def forward(release: Path) -> None:
     title = "The forward solve at ν = 16, on one core: the mean of eight of the paper's potentials"
-    compare(title, functools.partial(probe, name="forward"), release, {"ms": 0.8}, rounds=6)
+    compare(title, functools.partial(probe, name="forward"), release, {"ms": 0.8}, rounds=4)
+    title = "The same on 16 sharp objects of data=mixed, against accuracy=2e-4"
+    compare(title, functools.partial(probe, name="accuracy"), release)
 
 
 def _saved(scene: scenes.Scene, path: Path) -> str:
