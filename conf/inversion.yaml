@@ -10,7 +10,7 @@ prior: null  # tv, none, a denoiser as module.function, or a list to add up; nul
 tv: null  # a factor on the weight of total variation; null is 1, or 0 beside another prior
 initial: null  # a file with an image of q to start from
 robust: true  # leave out outliers, weigh down bad frequencies, and correct a misplaced axis
-all_frequencies: false  # fit every frequency of a long sweep; false fits 24 or more, and checks against all
+all_frequencies: false  # fit every frequency of a long sweep; false fits 16 or more, and checks against all
 grid_size: null  # pixels per side; null is 96 or more, by the highest frequency
 radius: null  # of the disc that holds the object; null reads it from a far ring, or is half the side
 bounds: null  # [lower,upper] of Re q; null is [-1,10], or [0,10] for light and radio waves in air

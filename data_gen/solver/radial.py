@@ -11,6 +11,7 @@ by q. docs/solver.md has the derivation. Arrays hold one solution a row: (batch,
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +24,9 @@ from .tables import MatchTables, SegmentTables, match_tables, tabulate
 
 ROWS_PER_THREAD = 96
 """With fewer solutions, a thread spends more time waiting for Python's lock than multiplying."""
+
+_shared_sampler = functools.lru_cache(maxsize=2)(RingSampler)
+"""Neighbouring frequencies of a sweep often have the same rings, the dearest of their tables."""
 
 
 @dataclass
@@ -71,10 +75,10 @@ class RadialSolver:
         """For ``radii`` (set, ring), in steps. Each ring has the angles of its segment."""
         plan = self.plan
         angles = [s.angles for s in plan.segments for _ in range(s.start, s.stop)]
-        return RingSampler(
+        return _shared_sampler(
             plan.grid_size,
-            list(plan.step * radii.ravel()),
-            angles * len(radii),
+            tuple(plan.step * radii.ravel()),
+            tuple(angles * len(radii)),
             plan.bandwidth,
             plan.precision,
             self.backend,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,26 +14,26 @@ from .state import State
 
 SPACING = 0.5
 """In ν. Paths through the imaged disc differ by up to two sides, so this is Nyquist's step."""
-LEAST = 24
-"""Frequencies to fit. On simulated sweeps of 70 or 97, with 2 to 16 antennas and a noise of up to
-0.3, so many gave an error within 7 % of that with all."""
-OVERFITTED = 1.15
+LEAST = 16
+"""Frequencies to begin with. On simulated sweeps with 16 antennas and a noise of up to 0.3, even 13
+gave an error within 3 % of that with all."""
+OVERFITTED = 1.1
 """The rest's misfit over that of the fitted frequencies, from which these count as too few. It is
-√((n + p) / (n − p)) for p unknowns and n values, so this asks for seven values for each unknown."""
+√((n + p) / (n − p)) for p unknowns and n values, so this asks for ten values for each unknown."""
 
 
-def thinned(whole: State) -> State:
-    """With frequencies spread over the sweep; ``whole`` itself unless that halves their number."""
+def thinned(whole: State) -> Iterator[State]:
+    """With some frequencies spread over the sweep, then with twice as many, up to half of all."""
     observations = whole.observations
     count = max(LEAST, math.ceil((observations[-1].nu - observations[0].nu) / SPACING) + 1)
-    if len(observations) < 2 * count:
-        return whole
-    chosen = np.linspace(0, len(observations) - 1, count).round().astype(int)
-    return whole.replace(observations=tuple(observations[index] for index in chosen))
+    while 2 * count <= len(observations):
+        chosen = np.linspace(0, len(observations) - 1, count).round().astype(int)
+        yield whole.replace(observations=tuple(observations[index] for index in chosen))
+        count *= 2
 
 
 def completed(state: State, whole: State) -> State:
-    """A fit of ``thinned(whole)`` with the other frequencies, corrected as its own have been."""
+    """A fit of a part of ``whole``, with the other frequencies corrected as its own have been."""
     fitted = {o.nu: index for index, o in enumerate(state.observations)}
     observations, values = [], []
     for o in whole.observations:

@@ -131,16 +131,16 @@ class Job:
         return self.method.thins_sweeps and not (self.options.all_frequencies or counted)
 
     def _run_thinned(self, whole: State) -> State:
-        if (some := thinning.thinned(whole)) is whole:
-            return self._run(whole)
-        state = thinning.completed(self._run(some), whole)
-        if thinning.is_overfitted(state) and not state.finding("stopped"):
-            return self._run(whole)
-        text = (
-            f"Fitted {len(some.observations)} of the {len(whole.observations)} frequencies, and "
-            "checked the image against all. all_frequencies=true fits every one."
-        )
-        return state.noting(Finding("frequencies_thinned", "note", text, {"all_frequencies": True}))
+        for some in thinning.thinned(whole):
+            state = thinning.completed(self._run(some), whole)
+            if state.finding("stopped") or not thinning.is_overfitted(state):
+                text = (
+                    f"Fitted {len(some.observations)} of the {len(whole.observations)} frequencies,"
+                    " and checked the image against all. all_frequencies=true fits every one."
+                )
+                cure = {"all_frequencies": True}
+                return state.noting(Finding("frequencies_thinned", "note", text, cure))
+        return self._run(whole)
 
     def _first_state(self) -> State:
         radius, findings = self._region()

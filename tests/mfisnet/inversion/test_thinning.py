@@ -36,13 +36,14 @@ def fit(data=SCENE.data, **options):
 
 
 @pytest.mark.parametrize(
-    ("count", "top", "fitted"),
-    [(47, 4, 47), (48, 4, 24), (201, 4, 24), (201, 31, 61), (99, 31, 99)],
+    ("count", "top", "tries"),
+    [(31, 4, []), (32, 4, [16]), (201, 4, [16, 32, 64]), (201, 31, [61]), (99, 31, [])],
 )
-def test_only_a_dense_sweep_is_thinned(count, top, fitted):
+def test_only_a_dense_sweep_is_thinned(count, top, tries):
     observations = observe(np.ones((count, 10, 10)), np.linspace(1, top, count), RING, 0.5)
-    some = thinning.thinned(State(Problem(0.5), observations, np.zeros((8, 8)))).observations
-    assert (len(some), some[0].nu, some[-1].nu) == (fitted, 1, top)
+    states = thinning.thinned(State(Problem(0.5), observations, np.zeros((8, 8))))
+    found = [(len(s.observations), s.observations[0].nu, s.observations[-1].nu) for s in states]
+    assert found == [(fitted, 1, top) for fitted in tries]
 
 
 def test_some_are_fitted_and_all_are_checked_unless_the_user_asks(nine_is_long):
@@ -91,11 +92,11 @@ def test_a_callback_ends_a_thinned_fit_for_good(nine_is_long):
 
 @pytest.mark.slow
 def test_the_command_on_a_long_sweep_about_a_misplaced_axis(command):
-    nu = np.linspace(0.8, 2.4, 49)
+    nu = np.linspace(0.8, 2.4, 33)
     data = scenes.off_axis(scenes.cell(48, 0.6), nu, RING, 0.06 + 0.04j).data
     np.savez("scan.npz", d_rs=data, nu=nu, source_radius=1.3, receiver_radius=1.3)
     output = command("mfisnet.reconstruct", "scan.npz", "output=q.h5", "grid_size=24")
-    assert "Fitted 24 of the 49" in output
+    assert "Fitted 16 of the 33" in output
     assert "Corrected a misplaced axis" in output
     assert output.partition("Relative misfit")[2].splitlines()[0].count("nu=") in (10, 11)
     with h5py.File("q.h5") as file:
