@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,19 +64,20 @@ class Faults:
 
     def own(self, observation: Observation) -> sparse.csr_array:
         """The same for the parameters of one frequency."""
+        # A common magnitude on the scattered field alone would trade against the contrast.
+        magnitudes = sparse.eye if np.any(observation.background) else _zero_sum
+        patterns = [self._patterns(observation, magnitudes)]
+        if np.iscomplexobj(observation.data):
+            patterns.append(1j * self._patterns(observation, sparse.eye))
+        return sparse.csr_array(sparse.hstack(patterns))
+
+    def _patterns(self, observation: Observation, basis: Callable[[int], Any]) -> Any:
+        """(pair, parameter), from a (sensor, parameter) basis for each kind of sensor."""
         sources, receivers = observation.data.shape
         if self.sensors != "antenna":
-            patterns = sparse.csr_array(np.ones((sources * receivers, 1)))
-        else:
-            # A common factor on the scattered field alone would trade against the contrast.
-            first, second = (
-                sparse.eye(n) if np.any(observation.background) else _zero_sum(n)
-                for n in (sources, receivers)
-            )
-            by_source = sparse.kron(first, np.ones((receivers, 1)))
-            patterns = sparse.hstack([by_source, sparse.kron(np.ones((sources, 1)), second)])
-        turns = (1, 1j) if np.iscomplexobj(observation.data) else (1,)
-        return sparse.csr_array(sparse.hstack([turn * patterns for turn in turns]))
+            return sparse.csr_array(np.ones((sources * receivers, 1)))
+        by_source = sparse.kron(basis(sources), np.ones((receivers, 1)))
+        return sparse.hstack([by_source, sparse.kron(np.ones((sources, 1)), basis(receivers))])
 
 
 def _zero_sum(count: int) -> sparse.spmatrix:

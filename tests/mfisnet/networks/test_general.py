@@ -49,7 +49,7 @@ def test_what_a_prior_invents_is_taken_back_or_warned_of(height, warned):
     invented = disc(SIZE, 0.12, height, 0.25, 0.1)
     network.blocks[-1].register_forward_hook(lambda _, __, out: out + torch.tensor(invented))
     result = image(q, DENSE, network)
-    assert any(finding.code == "prior_overrules_data" for finding in result.findings) == warned
+    assert ["method=recursive" in text for _, text in result.warnings] == [True] * warned
     assert warned or np.sum(result.q * invented) / np.sum(invented**2) < 0.2
 
 
