@@ -1,6 +1,7 @@
 """Laboratory objects through the command: simulated ones, and the Institut Fresnel's.
 
 The measured files are read from the folder ``fresnel`` in MFISNET_REFERENCE_DATA, if that is set.
+Times are CPU seconds.
 """
 
 import json
@@ -22,12 +23,19 @@ from data_gen import Geometry
 from mfisnet.forward.grids import resampled
 
 from . import scenes
-from .measure import command
+from .measure import child_seconds, command
 
 NOISE = 0.03
 _GIGAHERTZ = 1e9 / scipy.constants.c
 """As cycles a metre, in air."""
-_FRESNEL = ("dielTM_dec8f", "twodielTM_4f", "FoamDielExtTM", "FoamDielIntTM", "uTM_shaped")
+_FRESNEL = (
+    "dielTM_dec8f",
+    "twodielTM_4f",
+    "FoamDielExtTM",
+    "FoamDielIntTM",
+    "FoamDielExtTE",
+    "uTM_shaped",
+)
 
 
 class Result(NamedTuple):
@@ -73,7 +81,9 @@ def fresnel(folder: Path) -> None:
             words = ["material=metal"] * (name == "uTM_shaped")
             with tempfile.TemporaryDirectory() as scratch:
                 run = "mfisnet.reconstruct", f"input={path}", "output=out.h5", "workers=1"
-                seconds, _ = command(scratch, *run, *words)
+                before = child_seconds()
+                command(scratch, *run, *words)
+                seconds = child_seconds() - before
                 result = Result.read(Path(scratch, "out.h5"))
             parts = [f"{size:.1f} mm at {value:.2f}" for size, value in result.cylinders()]
             if "Foam" in name:
@@ -117,12 +127,12 @@ def _simulated() -> dict[str, tuple[np.ndarray, Callable[[np.ndarray], scenes.Sc
 def simulated() -> None:
     for name, (q, measure, options) in _simulated().items():
         data, nu, geometry = scenes.noisy(measure(q), NOISE)
-        began = time.perf_counter()
+        began = time.process_time()
         with warnings.catch_warnings(action="ignore", category=mfisnet.ReconstructionWarning):
             result = mfisnet.reconstruct_potential(
                 data, nu, geometry=geometry, details=True, progress=False, **options
             )
-        seconds, truth = time.perf_counter() - began, resampled(q, len(result.q))
+        seconds, truth = time.process_time() - began, resampled(q, len(result.q))
         error = np.linalg.norm(result.q - truth) / np.linalg.norm(truth)
         print(
             f"{name:22} error {error:.3f}, {len(result.warnings)} warnings, {seconds:.1f} s",

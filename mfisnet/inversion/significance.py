@@ -1,6 +1,6 @@
 """Whether one fit is significantly better than another, allowing for the freedom that it adds.
 
-Every cure and every correction that the user did not ask for has to pass this one test.
+Every cure and every correction that the user did not ask for has to pass this t-test.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from .state import State
 
 CONFIDENCE = 0.999
 """A scan may get a dozen trials, of which one then passes by chance in a hundred scans."""
+_LEAST_REPEATS = 4
+"""Fewer frequencies show too little of their spread: the threshold would be above 20 errors."""
 _EMPTY = 0.02
 """An image is empty below this share of its peak, which is about the solver's accuracy."""
 
@@ -70,6 +72,19 @@ class Score(NamedTuple):
         threshold = stdtrit(self.values - self.parameters, CONFIDENCE)
         drop = other.misfit**2 - self.misfit**2
         return not self.is_saturated and bool(drop - idle > threshold * error)
+
+    def beats_throughout(self, other: Score) -> bool:
+        """The paired form, for a correction that all frequencies share.
+
+        Each frequency repeats the experiment, so their spread measures the model's error, which
+        :meth:`beats` must assume to be as large as it can be.
+        """
+        ratio = np.maximum(other.residuals.misfit, 1e-9) / np.maximum(self.residuals.misfit, 1e-9)
+        drops = np.log(ratio**2 * other.inflation / self.inflation)
+        if len(drops) < _LEAST_REPEATS:
+            return False
+        error = drops.std(ddof=1) / math.sqrt(len(drops))
+        return bool(drops.mean() > stdtrit(len(drops) - 1, CONFIDENCE) * error)
 
 
 def _parameters(state: State) -> int:

@@ -78,7 +78,10 @@ def shows_offset(moved: State, base: State) -> bool:
     room = base.observations[0].geometry.clearance - base.problem.radius
     fits = moved.score() < CLEARLY * base.score() and moved.excess() <= FAILED
     near = abs(moved.correction.offset) < min(room, 2 * starts.AXIS_REACH)
-    return fits and near and Score.of(moved).beats(Score.of(base))
+    if not (fits and near):
+        return False
+    new, old = Score.of(moved), Score.of(base)
+    return new.beats(old) or new.beats_throughout(old)
 
 
 def _search_axis(low: State, base: State, start: str) -> State:

@@ -51,7 +51,7 @@ def placed(sources, receivers, **disc):
 
 
 def score(misfit, noise, parameters, values=1000):
-    residuals = Residuals(*np.array([[misfit], [noise], [values / 4], [values / 2]]))
+    residuals = Residuals(*np.broadcast_arrays(np.atleast_1d(misfit), noise, values / 4, values))
     return Score(residuals, values, parameters, 0.006)
 
 
@@ -66,6 +66,13 @@ def test_added_freedom_is_allowed_for():
 def test_a_models_error_does_not_average_out():
     assert not score(0.07, 0, 50, 10**6).beats(score(0.1, 0, 50, 10**6))
     assert score(0.04, 0, 50, 10**6).beats(score(0.1, 0, 50, 10**6))
+
+
+def test_a_correction_counts_if_it_helps_at_every_frequency():
+    before = np.array([0.5, 0.15, 0.2, 0.2, 0.25, 0.2])
+    steady, erratic = [0.8, 0.7, 0.75, 0.7, 0.8, 0.7], [1.1, 0.4, 1, 0.5, 1, 0.6]
+    plain, *moved = (score(before * factor, 0, 50) for factor in (1, steady, erratic))
+    assert [one.beats_throughout(plain) for one in moved] == [True, False]
 
 
 @pytest.mark.slow

@@ -47,6 +47,12 @@ def test_two_cylinders_on_a_misplaced_turntable(command, reference):
     assert values == pytest.approx((3, 3), abs=0.3)
 
 
+def test_a_small_offset_shows_through_an_instruments_errors(command, reference):
+    result = reconstruct(command, reference / "fresnel/dielTM_dec8f.txt")
+    assert result.cylinders() == [(pytest.approx(30, abs=2), pytest.approx(3, abs=0.3))]
+    assert np.median(result.misfit) < 0.15  # it is 0.2 with the axis where it was stated
+
+
 def test_a_metal_u_shows_its_opening(command, reference):
     result = reconstruct(command, reference / "fresnel/uTM_shaped.txt", "material=metal")
     metal = result.metal()
