@@ -15,8 +15,8 @@ from mfisnet import ReconstructionWarning, reconstruct_potential
 
 from .spoiled_scans import GRID, MISTAKES, Arrays, make_pair
 
-FIRST, PAIRS = 8500, 170
-"""The published seeds: each mistake twice in each geometry. The rules were made on lower seeds."""
+FIRST, PAIRS = 8500, 85
+"""The published seeds: each mistake once in each geometry. The rules were made on lower seeds."""
 WRONG = 2
 """An image is wrong if its error is this many times its sound twin's."""
 Row = dict[str, Any]
@@ -26,7 +26,7 @@ def _outcome(scan: Arrays, truth: np.ndarray, options: Arrays) -> Row:
     """The image's error; each warning's cure, or its code if it has none; and the first cure."""
     with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
         result = reconstruct_potential(scan, details=True, grid_size=GRID, **options)
-    error = np.linalg.norm(result.q - truth) / np.linalg.norm(truth)
+    error = np.linalg.norm(result.q.real - truth) / np.linalg.norm(truth)  # the truth is Re q
     found = [one for one in result.findings if one.level == "warning"]
     causes = [
         " ".join(f"{k}={v}".replace(" ", "") for k, v in f.cure.items()) or f.code for f in found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...inversion.faults import Correction
 from ...inversion.schedule import LARGE, ROUGH_PROGRESS, Sweep, together
 from ...inversion.state import State
-from .search import may_move_axis, shows_offset
+from .search import may_move_axis, shows_offset, suggests_offset
 from .trials import CLEARLY, FAILED, carried
 
 
@@ -15,7 +15,10 @@ def with_best_axis(state: State, empty: State, sweeps: list[Sweep]) -> State:
         return state
     brief = sweeps[-1]._replace(steps=3, min_progress=ROUGH_PROGRESS)
     moved = state.with_free_axis().after([brief], trial=True)
-    return carried(moved, empty).after(sweeps[-2:]) if shows_offset(moved, state) else state
+    if not suggests_offset(moved, state):
+        return state
+    moved = carried(moved, empty).after(sweeps[-2:])
+    return moved if shows_offset(moved, state) else state
 
 
 def with_best_dispersion(state: State) -> State:

@@ -73,12 +73,17 @@ def may_move_axis(state: State) -> bool:
     return free and not state.faults.axis and state.chain.offers("phase")
 
 
-def shows_offset(moved: State, base: State) -> bool:
+def suggests_offset(moved: State, base: State) -> bool:
     """An offset can also prop up a wrong image, so it counts only if the fit is then good."""
     room = base.observations[0].geometry.clearance - base.problem.radius
     fits = moved.score() < CLEARLY * base.score() and moved.excess() <= FAILED
     near = abs(moved.correction.offset) < min(room, 2 * starts.AXIS_REACH)
-    if not (fits and near):
+    return fits and near
+
+
+def shows_offset(moved: State, base: State) -> bool:
+    """Of a finished fit, since what an unfinished one leaves would count as a model's error."""
+    if not suggests_offset(moved, base):
         return False
     new, old = Score.of(moved), Score.of(base)
     return new.beats(old) or new.beats_throughout(old)

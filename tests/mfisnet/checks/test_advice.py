@@ -17,7 +17,9 @@ from exact_scans import (
     truth,
 )
 
+from benchmarks import scenes
 from benchmarks.random_scans import held_out_case
+from data_gen import Geometry
 from helpers import relative
 from mfisnet import ReconstructionWarning, read_scan, reconstruct_potential
 from mfisnet.checks.mistakes import regions
@@ -169,6 +171,15 @@ def test_a_few_noisy_values_prove_no_fault():
     scan = placed(ring(4, 0.2), ring(4, 0.16, 0.5), height=1.5)
     result = run(scan | {"data": noisy(scan["data"], 0.2)}, grid_size=32)
     assert not any(one.cure or one.code == "axis_corrected" for one in result.findings)
+
+
+@pytest.mark.slow
+def test_an_offset_is_judged_on_its_finished_fit():
+    geometry = Geometry(16, 16, source_radius=1.3, receiver_radius=1.3)
+    scene = scenes.off_axis(scenes.cell(48, 0.6), [0.8, 1.6, 2.4], geometry, 0.06 + 0.04j)
+    result = run(scene.data, nu=scene.nu, geometry=scene.geometry, grid_size=24)
+    assert "axis_corrected" in [one.code for one in result.findings]
+    assert not result.warnings
 
 
 def test_transceivers_tell_a_wrong_image_from_noise():
