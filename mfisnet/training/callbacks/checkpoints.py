@@ -65,7 +65,7 @@ class RunCheckpoints(Checkpoint):
 
 
 class RunCheckpointIO(TorchCheckpointIO):
-    """It also opens the last.ckpt of the first release, which is not one of Lightning's."""
+    """It also opens the last.ckpt of format version 1, which is not one of Lightning's."""
 
     def __init__(self, module: InverseScatteringModule, curriculum: Curriculum) -> None:
         self.module, self.curriculum = module, curriculum

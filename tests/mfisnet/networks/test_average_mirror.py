@@ -15,8 +15,9 @@ from mfisnet.networks.checkpoints import read_checkpoint
 pytestmark = pytest.mark.usefixtures("seeded_float32")
 
 
-def with_averaging(plain):
-    network = mfisnet.Refinement(plain.nu, plain.grid_size, **plain.options, average_mirror=True)
+def with_averaging(plain, on=True):
+    options = plain.options | {"average_mirror": on}
+    network = mfisnet.Refinement(plain.nu, plain.grid_size, **options)
     network.use_geometry(plain.geometry)
     network.load_state_dict(plain.state_dict())
     return network
@@ -55,7 +56,7 @@ def test_training_and_sensors_without_the_symmetry_get_the_plain_answer():
 
 
 def test_it_improves_the_shipped_weights():
-    plain = mfisnet.load_model("pretrained")
+    plain = with_averaging(mfisnet.load_model("pretrained"), on=False)
     networks = plain, with_averaging(plain)
     for q in (sample_potential(index, "val") for index in range(2)):
         data = scan(plain, q)

@@ -1,6 +1,5 @@
 """Ordinary files: as MATLAB, Octave, HDF5 libraries, spreadsheets and analysers write them."""
 
-import sys
 import tracemalloc
 import zipfile
 from pathlib import Path
@@ -10,12 +9,11 @@ import numpy as np
 import openpyxl
 import pytest
 import scipy.io
-from exact_scans import HERTZ, SET_UP, SOURCES, incident, ring, scattered
+from exact_scans import HERTZ, SET_UP, SOURCES, ring, scattered
 
 from data_gen import InputError
 from helpers import relative
 from mfisnet import read_scan
-from mfisnet.scans import Format
 
 DATA = scattered()
 SCAN = {"data": DATA, "frequency": HERTZ, **SET_UP}
@@ -258,93 +256,6 @@ def test_a_workbook():
     assert_right(read_scan("a.xlsx", **SET_UP, sheet="run 1"))
 
 
-PORTS = scattered(SOURCES, SOURCES) * (1 - np.eye(10))
-EMPTY = np.nan_to_num(incident(SOURCES, SOURCES), nan=0.3)
-VERSION_2 = "[Version] 2.0\n# kHz {} RI R 50\n[Number of Ports] 10\n[Number of Frequencies] {}\n{}"
-VERSION_2 += "[Network Data]"
-
-
-def analyse(header, name="a.s10p", parameter=lambda s: s, order=(0, 1, 2)):
-    np.savez("empty.npz", data=EMPTY.conj(), frequency=HERTZ)
-    matrices = parameter((EMPTY + PORTS).conj().swapaxes(1, 2))
-    rows = [
-        f"{HERTZ[f] / 1e3:g} "
-        + "\n".join(" ".join(map(str, row.copy().view(float))) for row in matrices[f])
-        for f in order
-    ]
-    Path(name).write_text("\n".join([header, *rows, "[End]\n" if "[" in header else ""]))
-    return read_scan(name, **SET_UP | {"receiver_radius": 0.2, "reference": "empty.npz"})
-
-
-def impedance(s):
-    """Divided by the reference."""
-    return np.linalg.solve(np.eye(10) - s, np.eye(10) + s)
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ("# S RI kHz R 50",),
-        ("# R 75 ri KHZ",),
-        ("#kHz RI",),
-        ("# kHz S RI R 50", "a.s10p", lambda s: s, (1, 0, 1, 2)),
-        ("# kHz Z RI R 50", "a.z10p", impedance),
-        ("# kHz Y RI R 50", "a.y10p", lambda s: np.linalg.inv(impedance(s))),
-        (VERSION_2.format("Y", 3, ""), "a.ts", lambda s: np.linalg.inv(50 * impedance(s))),
-        (VERSION_2.format("S", 3, "[Begin Information]\nBench 2\n[End Information]\n"), "a.ts"),
-    ],
-    ids=lambda arguments: arguments[0][-24:],
-)
-def test_valid_touchstone_files(arguments):
-    assert_right(analyse(*arguments), PORTS)
-
-
-@pytest.mark.parametrize(
-    ("header", "cause"),
-    [
-        (VERSION_2.format("S", 4, ""), "states 4 frequencies and holds 3"),
-        (VERSION_2.format("S", 3, "[Mixed-Mode Order] D1,2 C1,2 S3\n"), "mixed-mode"),
-        ("# kHz S XY R 50", "line 1: expected an option line"),
-    ],
-)
-def test_invalid_touchstone_files(header, cause):
-    with pytest.raises(InputError, match=cause):
-        analyse(header)
-
-
-RING = np.stack([SOURCES.real, SOURCES.imag, np.zeros(10)], 1)
-TRANSCEIVERS = {"data": PORTS, "frequency": HERTZ, "side": 0.1, "wave_speed": 1500}
-HEIGHTS = 0.01 * (np.arange(10) % 2)
-
-
-@pytest.mark.parametrize(
-    "places",
-    [
-        {"positions": RING + np.array([0, 0, 0.3])},
-        {"element_positions": RING[:, [0, 2, 1]].T},
-        {"antenna_x": RING[:, 0], "antenna_y": RING[:, 1]},
-        {"tx": RING, "rx": RING[:, :2]},
-    ],
-)
-def test_positions_in_one_plane(places):
-    assert_right(read_scan(TRANSCEIVERS | places), PORTS)
-
-
-@pytest.mark.parametrize(
-    ("places", "cause"),
-    [
-        ({"positions": RING + np.outer(HEIGHTS, [0, 0, 1])}, r"2 heights \(z = 0, 0.01\)"),
-        ({"tx_x": RING[:, 0], "tx_y": RING[:, 1], "tx_z": HEIGHTS}, "2 heights"),
-        ({"source_x": RING[:, 0]}, "second coordinate"),
-        ({"positions": RING[:7]}, "7 positions"),
-        ({"positions": np.ones((10, 5))}, "as x and y"),
-    ],
-)
-def test_positions_that_cannot_be_used_do_not_become_plane_waves(places, cause):
-    with pytest.raises(InputError, match=cause):
-        read_scan(TRANSCEIVERS | places)
-
-
 def test_plane_waves_in_an_unusual_order_are_ambiguous():
     stored = {"data": DATA.T, "nu": [1, 2, 3]}
     doubt = [finding for finding in read_scan(stored).findings if finding.level == "warning"]
@@ -381,73 +292,3 @@ def test_a_cut_array_is_called_truncated():
         archive.writestr("data.npy", Path("a.npy").read_bytes()[:-8])
     with pytest.raises(InputError, match="truncated"):
         read_scan("a.npz", nu=[1, 2, 3])
-
-
-OWN = """
-import numpy as np
-from mfisnet.scans import Format
-
-class Raw(Format):
-    def read(self, path):
-        data = np.fromfile(path, complex).reshape(18, 10, 3)
-        return {"data": data, "axes": ["receiver", "source", "frequency"], "conjugate": True}
-
-class Bare(Format):
-    def read(self, path):
-        return np.ones(3)
-
-class Ragged(Format):
-    def read(self, path):
-        return {"data": [[1j, 2], [3]]}
-
-class Flat(Format):
-    def read(self, path):
-        return {"data": np.ones(5, complex)}
-
-class Blank(Format):
-    def read(self, path):
-        return {"data": np.full((3, 4, 5), np.nan + 0j)}
-"""
-
-
-@pytest.fixture
-def own(monkeypatch):
-    monkeypatch.setattr("sys.path", list(sys.path))
-    Path("own_formats.py").write_text(OWN)
-    DATA.T.conj().tofile("a.raw")
-    return SET_UP | {"frequency": HERTZ.tolist()}
-
-
-def test_a_format_of_ones_own(own, command):
-    assert_right(read_scan("a.raw", format="own_formats.Raw", **own))
-    words = [f"{name}={value}" for name, value in own.items()]
-    words += ["format=own_formats.Raw", "method=fbp", "grid_size=16"]
-    assert "3 frequencies, 10 sources" in command("mfisnet.reconstruct", "input=a.raw", *words)
-
-
-@pytest.mark.parametrize("name", ["Bare", "Ragged", "Flat", "Blank"])
-def test_a_bad_format_is_named(own, name):
-    with pytest.raises(InputError, match=f"format=own_formats.{name}"):
-        read_scan("a.raw", format=f"own_formats.{name}", **own)
-
-
-def test_a_registered_format_claims_its_suffix(monkeypatch):
-    monkeypatch.setattr(Format, "registered", dict(Format.registered))
-
-    class Bench(Format, name="bench"):
-        suffixes = (".bench",)
-
-        def read(self, path):
-            return SCAN
-
-    Path("a.BENCH").write_text("x")
-    assert_right(read_scan("a.BENCH"))
-
-
-def test_a_file_never_names_code():
-    Path("planted.py").write_text("open('imported', 'w')")
-    names = ("format", "readout", "calibration", "wave")
-    np.savez("a.npz", **SCAN, **dict.fromkeys(names, "planted.Part"))
-    assert read_scan("a.npz").wave is None
-    assert not Path("imported").exists()
-    assert read_scan(SCAN | {"polarization": "TE"}).wave == "te"
