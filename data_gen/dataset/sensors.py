@@ -50,7 +50,8 @@ def _arcs(counts: list[Any], aperture: Any, plane_waves: bool) -> list[Any]:
         raise InputError("data.aperture needs counts for data.sources and data.receivers.")
     if aperture == 360 or min(counts) < 1:
         return counts
-    sources, receivers = (np.radians(aperture) * ((np.arange(n) + 0.5) / n - 0.5) for n in counts)
+    arc = np.radians(float(aperture))
+    sources, receivers = (arc * ((np.arange(n) + 0.5) / n - 0.5) for n in counts)
     return [sources + np.pi * plane_waves, receivers]
 
 
