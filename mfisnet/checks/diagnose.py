@@ -107,7 +107,7 @@ class Diagnosis:
         """The cures that work about as well as any, the likeliest first."""
         # If the model as it is could fit any data, the search has failed, and not the model.
         candidates = (one for one in candidates if not (plain.is_saturated and one.changes_model))
-        promising, held = self._screened(candidates), {}
+        promising, held = self._screened(candidates), dict[int, Trial]()
         for index, short in sorted(enumerate(promising), key=lambda pair: pair[1].score.misfit):
             if any(promising[i].score.beats(short.score) for i in held):
                 continue
@@ -219,5 +219,6 @@ def lowest_frequencies(nu: np.ndarray, up_to: float = TRIED_UP_TO) -> np.ndarray
     cannot at two, such as a density.
     """
     order, octave = np.argsort(nu), OCTAVE * nu.min()
-    count = max(np.sum(nu <= max(up_to, min(octave, SMALL))), min(np.sum(nu <= octave), 2))
+    low, near = (int(np.sum(nu <= limit)) for limit in (max(up_to, min(octave, SMALL)), octave))
+    count = max(low, min(near, 2))
     return order[np.unique(np.linspace(0, count - 1, min(count, TRIED_COUNT)).round()).astype(int)]

@@ -293,7 +293,11 @@ def _antenna_gains(job: Job, origin: Origin) -> list[Mistake]:
     if origin.subtracted and origin.stored.incident is not None:
         cause = "the gains drifted between the scans with and without the object"
         return [Mistake("drift", cause, {"calibration": "self"})]
-    return [Mistake("antenna_gains", "each antenna has a gain of its own", {"calibration": "self"})]
+    cause = (
+        "each antenna has a gain of its own, or the sensors' positions or the wave speed are a "
+        "little off, which shifts each antenna's phase"
+    )
+    return [Mistake("antenna_gains", cause, {"calibration": "self"})]
 
 
 def regions(job: Job, state: State) -> list[Mistake]:

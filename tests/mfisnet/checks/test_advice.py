@@ -125,6 +125,7 @@ def test_misplaced_sensors_get_no_cure_and_no_tolerance():
     assert "tolerance=" not in found.text
 
 
+@pytest.mark.slow
 def test_no_option_is_advised_that_is_set():
     error = 0.35 * np.cos(2 * (np.angle(SOURCES)[:, None] + np.angle(RECEIVERS)))
     scan = SCAN | {"data": DATA[:1] * (1 + error), "frequency": HERTZ[:1]}

@@ -47,7 +47,12 @@ def warning(changes, **options):
         ({"frequency": HERTZ[:2] / 1e3}, [], "frequency_unit=kHz"),
         ({"source_angles": np.angle(SOURCES)}, ["degrees=true"], "degrees=false"),
         pytest.param({}, ["bounds=[0,0.1]"], "bounds=null", marks=pytest.mark.slow),
-        ({"data": scattered(height=0.5 + 0.4j, k=K[:2])}, [], "material=lossy"),
+        pytest.param(
+            {"data": scattered(height=0.5 + 0.4j, k=K[:2])},
+            [],
+            "material=lossy",
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -83,6 +88,7 @@ def test_causes_that_the_data_cannot_tell_apart_are_all_named():
     assert re.match("Use scale=fit: .* material=lossy does about as well", warning(changes))
 
 
+@pytest.mark.slow
 def test_a_weak_object_in_noise_still_shows_a_wrong_gain():
     data = noisy(scattered(height=0.1), 0.05)
     assert warning({"data": data / 2, "frequency": HERTZ}).startswith("Use scale=fit")
