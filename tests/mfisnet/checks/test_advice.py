@@ -213,7 +213,7 @@ def test_a_conjugated_scan_is_named_before_any_search_for_a_start(monkeypatch):
     [
         ("doubtful/few4x4_noise20.npz", {}, {}),
         ("doubtful/head.npz", {"material": "lossy"}, {}),
-        ("doubtful/radius_3pct.npz", {}, {}),
+        ("doubtful/radius_3pct.npz", {}, {"calibration": "self"}),
         ("doubtful/rx_tx_freq.mat", {}, None),
         ("doubtful/strong_lossy.npz", {"material": "lossy"}, {}),
         ("doubtful/drift2deg_weak.npz", {}, {"calibration": "self"}),
