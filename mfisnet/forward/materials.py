@@ -31,7 +31,7 @@ class Material(Part, kind="material"):
     reference = Frequency.example()
 
     contrast_cap: ClassVar[float | None] = None
-    """The |q| that the solver plans for, if no wave is left to resolve in a stronger object."""
+    """The ``|q|`` that the solver plans for, if no wave is left to resolve in a stronger object."""
     model_error: ClassVar[float] = 0.0
     """The misfit that it leaves of a real object's data, however good the solver."""
     tv_share: ClassVar[float] = 1.0

@@ -132,7 +132,7 @@ class Denoiser(Prior):
 
 
 class TotalVariation(Prior, name="tv"):
-    """∫ √(|∇x|² + ε²), weighed so as to cost about as much as the misfit that is left.
+    """``∫ √(|∇x|² + ε²)``, weighed so as to cost about as much as the misfit that is left.
 
     Noisier data thus gets more. The parts of x share one gradient, so they share their edges.
 
