@@ -80,7 +80,8 @@ def simulate_and_reconstruct(example, full):
 
 
 def ultrasound_traces(example, full):
-    assert not example.result.warnings
+    warned = [finding.code for finding in example.result.findings if finding.level == "warning"]
+    assert warned == ([] if full else ["undetermined"])  # 16 elements blur the lesion
     assert example.error < (6 if full else 10)  # m/s; water alone is off by 25
     truth = example.tissue(example.size)
     assert example.speed[truth == 1530].mean() == pytest.approx(1530, abs=5 if full else 10)

@@ -55,8 +55,8 @@ class Wave(Part, kind="wave"):
     def preconditioner(self, f: np.ndarray, nu: float) -> np.ndarray:
         """The filter on a gradient, at ``f`` cycles per side, for data up to the frequency ``nu``.
 
-        Scattering weights spatial frequency f by about ``1/|f|``, and hides those far above 2ν. With
-        ``coefficients``, there may be a filter for each plane of the medium.
+        Scattering weights spatial frequency f by about ``1/|f|``, and hides those far above 2ν.
+        With ``coefficients``, there may be a filter for each plane of the medium.
         """
         x = f / (VISIBLE_BAND * nu)
         return (f + FLAT_BAND) * (np.exp(-(x**2)) + TAIL / (1 + x**3))

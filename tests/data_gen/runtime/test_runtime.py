@@ -75,7 +75,7 @@ def test_such_a_path_trains_and_resumes(command, train):
 
 @pytest.mark.parametrize("module", ["data_gen", "mfisnet.reconstruct", "mfisnet.report"])
 def test_a_number_for_a_group_that_the_command_lacks(command, module):
-    assert "Only mfisnet.train and" in command(module, "noise=0.05", fails=True)
+    assert "Only train, evaluate and" in command(module, "noise=0.05", fails=True)
     assert "There is no setting size" in command(module, "size=3", fails=True)
 
 

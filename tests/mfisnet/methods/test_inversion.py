@@ -105,6 +105,7 @@ def test_an_object_at_the_edge_warns():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The sensors do not determine")  # two low frequencies
 def test_batches_on_workers_equal_single_samples():
     geometry = Geometry(128, 128)
     data = measure(
