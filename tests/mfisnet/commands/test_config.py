@@ -123,7 +123,8 @@ class Mine(mfisnet.Network, name="mine"):
 
 
 @pytest.mark.parametrize(
-    ("module", "text"), [("nets", "_target_: nets.Mine"), ("mine", "name: mine")]
+    ("module", "text"),
+    [pytest.param("nets", "_target_: nets.Mine", marks=pytest.mark.slow), ("mine", "name: mine")],
 )
 def test_a_network_in_the_users_own_folder(command, train, monkeypatch, module, text):
     monkeypatch.setattr(sys, "path", list(sys.path))

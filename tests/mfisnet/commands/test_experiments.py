@@ -131,6 +131,7 @@ def test_the_slurm_launcher_requeues(command):
     assert launcher.max_num_timeout > 0
 
 
+@pytest.mark.slow
 def test_report_sets_physics_beside_networks(command, train, dataset):
     train("sweep/network")
     common = [f"data.root={dataset}", "workers=1"]

@@ -46,6 +46,7 @@ def test_multiplicative_regularisation_helps_against_noise():
 
 
 @both
+@pytest.mark.slow
 def test_they_keep_a_good_start_and_ignore_a_dead_source(method):
     data = scattered(height=1.5)[2:]
     data[:, 3] = 0

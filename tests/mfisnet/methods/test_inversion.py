@@ -105,8 +105,8 @@ def test_an_object_at_the_edge_warns():
     )
 
 
-@pytest.mark.filterwarnings("ignore:The sensors do not determine")  # two low frequencies
 def test_batches_on_workers_equal_single_samples():
+    warnings.filterwarnings("ignore", ".*sensors do not determine")  # at two low frequencies
     geometry = Geometry(128, 128)
     data = measure(
         np.stack([blobs(16), 0 * blobs(16), blobs(16).T, -blobs(16) / 2]), [1, 2], geometry

@@ -64,6 +64,7 @@ def test_it_improves_the_shipped_weights():
         assert after < 0.97 * before
 
 
+@pytest.mark.slow
 def test_a_run_remembers_it_and_has_its_own_row_in_the_report(command, train, no_pictures):
     train("runs/plain")
     train("runs/mean", "model.average_mirror=true")

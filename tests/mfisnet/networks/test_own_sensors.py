@@ -96,6 +96,7 @@ def test_a_mistyped_root_is_announced_first(train, dataset):
     assert "my_data?" in output
 
 
+@pytest.mark.slow
 def test_from_a_scan_and_pictures_to_a_better_image(command):
     def plate(x, y):
         return disc(32, 0.3, 0.5) + disc(32, 0.1, 0.5, x, y)

@@ -132,7 +132,11 @@ def test_a_simulated_file_needs_no_option(command, text):
 
 @pytest.mark.parametrize(
     ("name", "millimetres"),
-    [("FoamDielExtTM.exp", 31), ("FoamDielIntTM.txt", 31), ("dielTM_dec8f.txt", 30)],
+    [
+        ("FoamDielExtTM.exp", 31),
+        ("FoamDielIntTM.txt", 31),
+        pytest.param("dielTM_dec8f.txt", 30, marks=pytest.mark.slow),
+    ],
 )
 def test_real_dielectrics(command, reference, name, millimetres):
     output = command(
