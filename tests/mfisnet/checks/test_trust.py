@@ -18,6 +18,8 @@ SCAN = {"data": noisy(DATA, 0.01), "frequency": HERTZ[:2], **SET_UP}
 QUICK = {"grid_size": 32, "steps": 4}
 """With ``steps``, a failed fit searches for no other start."""
 TEN = ring(10, 0.16, 0.3)
+RIPPLE = 1 + 0.3 * np.cos(2 * (np.angle(SOURCES)[:, None] + np.angle(ring(18, 1))))
+"""Factors (source, receiver) that neither an object nor the sensors' gains explain."""
 
 
 def run(changes, **options):
@@ -117,8 +119,17 @@ def test_huge_noise_is_a_warning_and_no_excuse():
 
 
 @pytest.mark.slow
+def test_a_wrong_phase_at_one_frequency_is_cured():
+    changes = {"data": DATA * np.array([1, 1j])[:, None, None]}
+    assert warning(changes).startswith("Use calibration=self:")
+    cured = run(changes, calibration="self")
+    assert not cured.warnings
+    assert relative(cured.q, truth(32)) < 0.25
+
+
+@pytest.mark.slow
 def test_one_wrong_frequency_is_not_averaged_away():
-    data = DATA * np.array([1, 1j])[:, None, None]
+    data = np.stack([DATA[0], DATA[1] * RIPPLE])
     text = warning({"data": data}, tv=1)
     assert text.startswith("The image does not explain the data at 30 kHz:")
     assert "your own tv=" in text
@@ -126,8 +137,7 @@ def test_one_wrong_frequency_is_not_averaged_away():
 
 
 def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
-    angles = np.angle(SOURCES)[:, None] + np.angle(ring(18, 1))
-    changes = {"data": DATA[:1] * (1 + 0.3 * np.cos(2 * angles)), "frequency": 15e3}
+    changes = {"data": DATA[:1] * RIPPLE, "frequency": 15e3}
     assert "No cure was found" in warning(changes)
     assert "does not explain" not in warning(changes, tolerance=0.25)
 
