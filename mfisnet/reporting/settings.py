@@ -142,7 +142,7 @@ def _sensors(dataset: dict[str, Any], data: dict[str, Any]) -> dict[str, Any]:
     for key, default in (("source_radius", None), ("receiver_radius", Geometry(1, 1).clearance)):
         radius = data.get(key) or (data.get("geometry") or {}).get(key) or default
         values[f"data.{key}"] = radius if isinstance(radius, int | float) else None
-    return values
+    return values | {"data.aperture": data.get("aperture")}
 
 
 def _flat(config: Mapping[str, Any]) -> dict[str, Any]:
