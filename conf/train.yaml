@@ -16,6 +16,7 @@ defaults:
   - row: null
   - experiment: null
   - size: full
+  - optional size_by_data: ${size}/${data}
   - optional grid/by_model@hydra.sweeper.params: ${experiment}/${model}
   - optional grid/by_schedule@hydra.sweeper.params: ${experiment}/${schedule}
 
