@@ -39,7 +39,10 @@ def review(
         undetermined = sensors.doubts(state, fit)
     if fit.bad.any():
         return [*notes, *undetermined, advice.no_cure_found(diagnosis, state, fit), *doubts]
-    doubts = doubts or _false_minimum(state, fit)
+    # A false minimum is undetermined too, and may rest on a bound, but those are not its cause.
+    uncertain = state.finding("no_certain_start")
+    if start := [uncertain] if uncertain else _false_minimum(state, fit):
+        return [*notes, *start, *(one for one in doubts if one not in start)]
     return [*notes, *(undetermined or region.doubts(job, state)), *doubts]
 
 

@@ -54,10 +54,12 @@ def test_a_small_strong_object_is_found_by_a_search():
 
 
 @pytest.mark.slow
-def test_an_object_too_strong_for_any_start_warns():
-    q = scenes.austria(128, 3)
-    with pytest.warns(ReconstructionWarning, match="No start works"):
+@pytest.mark.parametrize("permittivity", [3, 3.5])
+def test_an_object_too_strong_for_any_start_warns(permittivity):
+    q = scenes.austria(128, permittivity)
+    with pytest.warns(ReconstructionWarning) as caught:
         assert image(scenes.measured(q, [4 / 3], AUSTRIA), q)[0] > 0.5
+    assert str(caught[0].message).startswith("No start works")
 
 
 def test_a_known_object_as_the_start_shows_a_small_change():
