@@ -58,8 +58,10 @@ def test_the_function_hands_its_image_to_whoever_catches_ctrl_c(monkeypatch):
 def test_ctrl_c_keeps_the_images_of_workers(monkeypatch, tmp_path):
     data = scenes.measured(scenes.cell(64, 0.02), [10], Geometry(48, 48)).data
     np.savez("scan.npz", d_rs=[data] * 4, nu=[10])
+    long = Reconstructor([10], Geometry(48, 48), Options(grid_size=1536))
+    assert long.memory > reconstructor.LONG_BYTES  # or no worker records its steps
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    words = "scan.npz", "output=out.h5", "workers=2", "grid_size=512", "steps=500"
+    words = "scan.npz", "output=out.h5", "workers=2", "grid_size=1536", "steps=500"
     process = spawn("mfisnet.reconstruct", *words)
 
     def has_image():
@@ -72,7 +74,7 @@ def test_ctrl_c_keeps_the_images_of_workers(monkeypatch, tmp_path):
     assert process.returncode == 130, output
     assert "Traceback" not in output
     with h5py.File("out.h5") as file:
-        assert relative(file["q_cart"][0], scenes.cell(512, 0.02)) < 0.5
+        assert relative(file["q_cart"][0], scenes.cell(1536, 0.02)) < 0.5
     assert not list(Path().glob("mfisnet-*"))
 
 
