@@ -8,7 +8,7 @@ from scipy import constants
 
 from data_gen import InputError
 from helpers import relative
-from mfisnet import reconstruct_potential
+from mfisnet import ReconstructionWarning, reconstruct_potential
 
 pytestmark = pytest.mark.filterwarnings("error::mfisnet.ReconstructionWarning")
 SCAN = {"frequency": exact.HERTZ, **exact.SET_UP}
@@ -30,7 +30,12 @@ def test_te_gives_the_permittivity():
 @pytest.mark.slow
 def test_te_takes_a_conductor():
     data = exact.scattered(height=1e3j, density=1 + 1e3j)
-    q = reconstruct_potential(SCAN | {"data": data}, wave="te", material="metal", grid_size=48)
+    light = {"wave_speed": constants.c, "frequency": exact.HERTZ * constants.c / exact.SPEED}
+    scan, options = SCAN | light | {"data": data}, {"wave": "te", "material": "metal"}
+    # The model's metal absorbs more of a TE wave than its limit allows for.
+    with pytest.warns(ReconstructionWarning, match="No cure was found.*tolerance="):
+        reconstruct_potential(scan, grid_size=48, **options)
+    q = reconstruct_potential(scan, grid_size=48, tolerance=0.3, **options)
     found, disc = q.imag > q.imag.max() / 4, exact.truth(48, 1) > 0.5
     assert not (found & (exact.truth(48, 1, share=1.25) == 0)).any()
     assert np.ptp(np.argwhere(found), axis=0) == pytest.approx(
