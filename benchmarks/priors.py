@@ -177,9 +177,9 @@ def materials(q: np.ndarray) -> tuple[float, float]:
 
 
 def laboratory() -> None:
-    """The dielectric Fresnel files, if MFISNET_REFERENCE_DATA has them."""
+    """The dielectric TM Fresnel files, if MFISNET_REFERENCE_DATA has them. Priors take no TE."""
     folder = Path(os.environ.get("MFISNET_REFERENCE_DATA", "")) / "fresnel"
-    for path in sorted(folder.glob("*[dD]iel*")):
+    for path in sorted(folder.glob("*[dD]iel*TM*")):
         for name in PAIR:
             found = mfisnet.reconstruct_potential(path, details=True, workers=1, **METHODS[name])
             plastic, foam = materials(found.q.squeeze())
