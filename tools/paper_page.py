@@ -60,8 +60,8 @@ def table(group: str) -> str:
         return _over_seeds()
     rows, missing = [], []
     for key in ROWS:
-        table, _, name = key.partition("/")
-        if table != group:
+        own, _, name = key.partition("/")
+        if own != group:
             continue
         if result := _kept(key):
             rows.append(_row(name, result))

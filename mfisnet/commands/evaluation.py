@@ -62,18 +62,16 @@ def _inverter(
         raise InputError(
             f"The truth has a grid of {grid_size}; found grid_size={options.grid_size}."
         )
-    alone = network is not None and not (network.any_scan or options.polish)
+    differ = any(geometry.differences(sensors[0]) for geometry in sensors)
     if network is not None and not network.any_scan:
         _fit_network(network, sensors, grid_size, wave, command.other_sensors)
-    alone = alone and options.method in (None, "network")
-    if network is not None and network.draws_masks and alone:
-        return network
-    if any(geometry.differences(sensors[0]) for geometry in sensors):
-        if network is None or not alone:
-            raise InputError(
-                "Only a network that was trained on them reads sensors that differ by frequency."
-            )
-        return network
+        alone = not options.polish and options.method in (None, "network")
+        if alone and (network.draws_masks or differ):  # a Reconstructor takes neither
+            return network
+    if differ:
+        raise InputError(
+            "Only a network that was trained on them reads sensors that differ by frequency."
+        )
     reconstructor = Reconstructor(np.array(nu) / sensors[0].side, sensors[0], options, network)
     if settings and (reconstructor.method != "network" or options.polish):
         refuse_inverse_crime(settings)
