@@ -132,9 +132,7 @@ def test_full_disk_then_two_generators_at_once(undisturbed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_shards_through_a_launcher(undisturbed, launcher):
     words = ["-m", f"hydra/launcher={launcher}", "shards=2", "shard=range(2)", "workers=1"]
     finish(spawn("data_gen", *words, *LONG))

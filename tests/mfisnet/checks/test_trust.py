@@ -139,7 +139,8 @@ def test_one_wrong_frequency_is_not_averaged_away():
 def test_an_error_that_nothing_explains_is_told_so_and_can_be_tolerated():
     changes = {"data": DATA[:1] * RIPPLE, "frequency": 15e3}
     assert "No cure was found" in warning(changes)
-    assert "does not explain" not in warning(changes, tolerance=0.25)
+    left = [one.code for one in run(changes, tolerance=0.25).findings if one.level == "warning"]
+    assert left == ["undetermined"]  # one frequency, with an error of 30 %
 
 
 @pytest.mark.slow

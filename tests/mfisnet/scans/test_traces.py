@@ -5,7 +5,6 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-import scipy.constants
 import scipy.io
 from exact_scans import gaussian, incident, scattered
 from test_instruments import APART, DATA, ELEMENTS, WATER, codes, unfitted
