@@ -3,12 +3,13 @@
 ``release`` starts this file with a source tree on the path, so it may use only what both have.
 """
 
-import importlib.util
+import importlib
 import json
 import sys
 import time
 import warnings
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -36,7 +37,10 @@ def accuracy() -> dict[str, float]:
 
 def _without_error_bars() -> None:
     """They are work that the release did not do."""
-    if importlib.util.find_spec("mfisnet.checks"):
+    import mfisnet
+
+    # An editable install would find this tree's module for the release too.
+    if Path(mfisnet.__file__).with_name("checks").is_dir():
         error_bars = importlib.import_module("mfisnet.checks.error_bars")
         error_bars.Assessment.of = lambda job, *_: error_bars.Assessment(job, None)
 
