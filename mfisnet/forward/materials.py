@@ -113,9 +113,9 @@ class Lossy(Material, name="lossy"):
     def unknown(self, q: np.ndarray) -> np.ndarray:
         return np.stack([q.real, q.imag])
 
-    def bounds(self, lower: float, upper: float) -> tuple[np.ndarray, np.ndarray]:
-        both = np.array([[lower, self._least], [upper, max(upper, LARGEST_LOSS)]], np.float32)
-        return both[0, :, None, None], both[1, :, None, None]
+    def bounds(self, lower: Any, upper: float) -> tuple[np.ndarray, np.ndarray]:
+        low = np.array(np.broadcast_arrays(np.atleast_2d(lower), self._least), np.float32)
+        return low, np.array([upper, max(upper, LARGEST_LOSS)], np.float32)[:, None, None]
 
     def for_scan(self, frequencies: Sequence[Frequency]) -> Self:
         material = super().for_scan(frequencies)

@@ -69,7 +69,7 @@ class Refined(Recursive):
     """Recursive linearization, followed by ``refine``: the blocks of a learned prior."""
 
     name, weakness = FromGuided.name, FromGuided.weakness
-    needs = frozenset({"lossless", "scalar", "phase"})
+    needs = frozenset({"transmission", "scalar", "phase"})
     takes = Recursive.takes - {"prior", "misfit"} | {"checkpoint"}
     model_error = Method.model_error
 
@@ -135,8 +135,8 @@ def examine(state: State) -> np.ndarray:
     """Hold the image of recursive linearization against the data.
 
     Returns:
-        (4, y, x): the image within its bounds; the Gauss-Newton step from it, without total
-        variation; and, as constant planes, the relative misfit before and after that step.
+        (4, [part,] y, x): the image within its bounds; the Gauss-Newton step from it, without
+        total variation; and, as constant planes, the relative misfit before and after that step.
     """
     fit = GaussNewton(state.problem.replace(prior=NoPrior()), _decisive(state), state.x)
     step = _step(fit)
@@ -147,11 +147,11 @@ def sharpen(state: State) -> np.ndarray:
     """Fit a learned image to the data, keeping its edges.
 
     Returns:
-        (4, y, x): the fitted image; what the fit changed; and the misfit before and after.
+        (4, [part,] y, x): the fitted image; what the fit changed; and the misfit before and after.
     """
     nu, fitted, losses = state.observations[-1].nu, state.x, []
     problem = _keeping_edges(state).replace(
-        lower=EdgePreserving.floor(state.x, nu, state.problem.lower)
+        lower=EdgePreserving.floor(state.q.real, nu, state.problem.lower)
     )
     for _ in range(_SHARPENING_STEPS if nu < LARGE else _LARGE_STEPS):
         fit = GaussNewton(problem, _decisive(state), fitted)

@@ -121,8 +121,8 @@ class Network(nn.Module):
         if self.uses_physics and (wave != "scalar" or complex_valued):
             found = "complex objects" if complex_valued else f"data.wave={wave}"
             raise InputError(
-                f"model={self.name} runs the solver for scalar waves and real objects, so it "
-                f"cannot take {found}. Use a network without the solver, such as model=refinement."
+                f"model={self.name} runs the solver, but not for {found}. Use a network without "
+                "the solver, such as model=refinement."
             )
         self.wave = wave
         if complex_valued and not (self.complex_valued or self.calibrated):

@@ -27,12 +27,18 @@ no edges to keep, and a further fit would only draw the coarse solver's own erro
 
 
 def correct(corrector: nn.Module, state: Tensor, setting: Tensor, first: bool) -> Tensor:
-    """What :func:`consult` found, (batch, 4, y, x) -> a better estimate (batch, y, x)."""
+    """What :func:`consult` found, (batch, 4, [part,] y, x) -> a better (batch, [part,] y, x).
+
+    An unknown with parts takes a ``ModuleList``, with a corrector for each.
+    """
+    if isinstance(corrector, nn.ModuleList):
+        pairs = zip(corrector, state.unbind(2), strict=True)
+        return torch.stack([correct(*pair, setting, first) for pair in pairs], 1)
     return corrector(state[:, :2], *summarise(state, setting, first))
 
 
 def consult(block: int, state: State) -> np.ndarray:
-    """The physics before a block: what the data says about the estimate so far, (4, y, x)."""
+    """The physics before a block: what the data says of the estimate, (4, [part,] y, x)."""
     return refined.sharpen(state) if block else refined.examine(state)
 
 
@@ -50,7 +56,7 @@ def refine(correctors: Sequence[nn.Module], state: State, settled: float = 0.0) 
     setting = refined.describe_scan(nu, observations[-1].geometry, state.size, state.problem)
     for block, corrector in enumerate(correctors):
         planes = consult(block, state)
-        misfits.append(float(planes[2, 0, 0]))
+        misfits.append(float(planes[2].flat[0]))
         images, facts = (torch.from_numpy(array).to(weight) for array in (planes[None], setting))
         q = correct(corrector, images, facts, not block)[0].float().cpu().numpy()
         state = state.replace(x=q)

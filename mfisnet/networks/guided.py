@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -17,6 +18,7 @@ from data_gen.runtime import one_thread
 from data_gen.solver import place_work, support_radius
 
 from ..data.coordinates import AS_MEASURED
+from ..forward.materials import Lossless, Lossy
 from ..inversion.observation import observe
 from ..inversion.problem import HIGHEST, LOWEST, Problem
 from ..inversion.state import State
@@ -99,6 +101,7 @@ class Guided(Network, name="guided"):
 
     For any others, the blocks follow the whole of recursive linearization, and begin with
     the weights of ``checkpoint=general``, so that a few dozen objects are enough to learn from.
+    Complex objects take this design, with a CNN for each of the two parts in every block.
 
     Args:
         nu: the frequencies, rising, in wavelengths across the square.
@@ -151,7 +154,7 @@ class Guided(Network, name="guided"):
         return self.options["general"] is None
 
     def _become_general(self) -> None:
-        if not isinstance(self.blocks[0], Corrector):
+        if isinstance(self.blocks[0], _PaperCorrector):
             self.options["general"], channels = True, self.options["channels"]
             self.blocks = nn.ModuleList(Corrector(channels) for _ in self.blocks).to(self.radius)
             self.register_buffer("lower", torch.full_like(self.radius, LOWEST))
@@ -164,6 +167,16 @@ class Guided(Network, name="guided"):
                     "model.general=false is for the paper's sensors only. Leave it out."
                 )
             self._become_general()
+
+    def use_medium(self, wave: str, complex_valued: bool) -> None:
+        super().use_medium(wave, False)
+        if not complex_valued or self.complex_valued or self.calibrated:
+            return
+        if not (self.is_general or self._undecided):
+            raise InputError("model.general=false takes no complex objects. Leave it out.")
+        self._become_general()
+        self.complex_valued = True
+        self.blocks = nn.ModuleList(nn.ModuleList([b, copy.deepcopy(b)]) for b in self.blocks)
 
     def adopt(self, description: Mapping[str, Any]) -> None:
         super().adopt(description)
@@ -188,23 +201,26 @@ class Guided(Network, name="guided"):
         # A few samples do not show how far objects can reach, so the region never shrinks.
         room = self.geometry.clearance - SENSOR_GAP / self.grid_size
         self.radius.fill_(min(max(radius, 0.5), room))
-        self.lower.fill_(0 if target.min() > -_OCCUPIED * extent.max() else LOWEST)
+        self.lower.fill_(0 if target.real.min() > -_OCCUPIED * extent.max() else LOWEST)
         shipped = load_model("general")
         assert isinstance(shipped, general.General)
         if shipped.options["channels"] == self.options["channels"]:
             for index, block in enumerate(self.blocks):
-                block.load_state_dict(shipped.blocks[min(index, 1)].state_dict())
+                for corrector in block.children() if self.complex_valued else [block]:
+                    corrector.load_state_dict(shipped.blocks[min(index, 1)].state_dict())
 
     @property
     def problem(self) -> Problem:
         """What the physics assumes of q, as learned from the training objects."""
         lower = float(self.lower) if self.is_general else LOWEST
-        return Problem(float(self.radius), lower, HIGHEST)
+        material = Lossy(conducts=False) if self.complex_valued else Lossless()
+        return Problem(float(self.radius), lower, HIGHEST).replace(material=material)
 
     def guide(self, block: int, data: Tensor, previous: Tensor | None) -> Tensor:
         size = self.grid_size
         if data.is_meta:
-            return data.real.new_empty(len(data), 4 if self.is_general else 3, size, size)
+            parts = (2,) * self.complex_valued
+            return data.real.new_empty(len(data), 4 if self.is_general else 3, *parts, size, size)
         job = place_work(
             self.backend, self.workers, wavenumber=math.tau * self.nu[-1], grid_size=size
         )
@@ -215,7 +231,10 @@ class Guided(Network, name="guided"):
         problem = self.problem.replace(backend=job.backend)
         shared = (self.nu[chosen], geometry, size, problem, iterations)
         samples = data[:, chosen].detach().cpu().numpy()
-        starts = [None] * len(data) if previous is None else previous.detach().float().cpu().numpy()
+        starts: Any = [None] * len(data)
+        if previous is not None:
+            single = torch.complex64 if self.complex_valued else torch.float32
+            starts = previous.detach().to("cpu", single).numpy()
         tasks = ((q, sample, *shared) for q, sample in zip(starts, samples, strict=True))
         states = list(job.map(_consulted, tasks, len(data)))
         return torch.from_numpy(np.stack(states)).to(self.mean)
@@ -225,7 +244,8 @@ class Guided(Network, name="guided"):
         if not self.is_general:
             return self.blocks[block](state, self.mean)
         setting = refined.describe_scan(self.nu, self.geometry, self.grid_size, self.problem)
-        return general.correct(self.blocks[block], state, state.new_tensor(setting), not block)
+        x = general.correct(self.blocks[block], state, state.new_tensor(setting), not block)
+        return torch.complex(*x.unbind(1)) if self.complex_valued else x
 
     def refine(self, state: State) -> State:
         """The general design's blocks, after a recursive linearization that has been done."""
@@ -255,10 +275,11 @@ def _consulted(
 
     ``q`` is the estimate so far, if any. Only the paper's design has ``iterations``.
     """
+    x = problem.chain.empty(size) if q is None else problem.chain.unknown(q)
     with one_thread():
         if not (observations := observe(data, nu, geometry, problem.radius)):
-            return np.zeros((3 if iterations else 4, size, size), np.float32)
-        state = State(problem, observations, problem.chain.empty(size) if q is None else q)
+            return np.zeros((3 if iterations else 4, *x.shape), np.float32)
+        state = State(problem, observations, x)
         if iterations:
             return refined.guidance(state, iterations, first=q is None)
         if q is None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from data_gen import Geometry, InputError
 
+from ..forward.materials import Lossy
 from ..forward.waves import Wave
 from ..methods.base import Method
 from ..methods.job import Job
@@ -65,8 +66,11 @@ class Learned:
             method = Refined(refine)
         method.error_estimator = network.error_estimator
         job = job.replace(method=method)
-        if link := job.chain.lacking({"lossless"}):
-            raise InputError(f"{job.method.label} cannot use {link.label}. Use method=recursive.")
+        material = job.chain.material
+        if network.complex_valued and (isinstance(material, Lossy) or material.name == "lossless"):
+            job = job.replace(material=Lossy(conducts=False))  # as in every dataset
+        elif job.chain.lacking({"lossless"}) or network.complex_valued:
+            raise InputError(f"{method.label} cannot use {material.label}. Use method=recursive.")
         self.job = job if network.any_scan else self._as_trained(job)
 
     def _as_trained(self, job: Job) -> Job:

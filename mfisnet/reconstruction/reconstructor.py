@@ -22,7 +22,6 @@ from ..checks.diagnose import Diagnosis
 from ..checks.error_bars import Assessment, missing_error_bars
 from ..checks.review import review
 from ..findings import Finding
-from ..forward.materials import Lossy
 from ..inversion.problem import Callback, Step
 from ..inversion.schedule import LARGE
 from ..methods.base import Method
@@ -178,8 +177,6 @@ class Reconstructor:
                 else self._initial[sample % len(self._initial)],
                 callbacks=tuple(functools.partial(_numbered, one, sample) for one in callbacks),
             )
-            if estimate is not None and np.iscomplexobj(estimate):
-                job = job.replace(material=Lossy(conducts=False))
             return job, estimate, judge
 
         step = max(BATCH, 4 * workers) if self._estimates else len(data)

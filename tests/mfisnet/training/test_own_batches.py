@@ -9,7 +9,7 @@ import torch
 from torch.utils.data import DataLoader, IterableDataset
 
 import mfisnet
-from data_gen import Geometry, InputError, Split, simulate
+from data_gen import Geometry, InputError, Split, sample_potential, simulate
 from helpers import NU, blobs, metrics, relative, same
 from mfisnet.training.metrics import Bands
 
@@ -176,7 +176,26 @@ def test_complex_objects_train_and_both_parts_are_learned(command, model):
     network, q = mfisnet.load_model("run"), (0.3 + 0.9j) * blobs(16)
     d_rs = np.stack([simulate(q, 2 * np.pi * nu) for nu in network.nu])[None]
     assert relative(network.predict(network.coordinates.encode(d_rs))[-1][0].imag, q.imag) < 0.4
-    assert "complex objects" in command("mfisnet.train", *words, "model=guided", fails=True)
+    if model == "refinement":
+        image = mfisnet.reconstruct_potential(d_rs[0], network.nu, checkpoint=network)
+        assert relative(image.imag, q.imag) < 0.4
+
+
+def test_guided_learns_complex_objects_and_reconstructs_them(command):
+    words = ["experiment=lossy_discs", "model=guided", "hydra.mode=RUN", "model.blocks=2"]
+    words += ["data.grid_size=32", "data.accuracy=2e-3", "data.train=8", "data.val=2"]
+    words += ["data.test=2", "schedule.epochs_per_block=4", "workers=1"]
+    command("mfisnet.train", *words, "hydra.run.dir=run")
+    network = mfisnet.load_model("run")
+    q = sample_potential(0, "test", distribution="lossy_discs", grid_size=32, contrast=1)
+    d_rs = simulate(q, 2 * np.pi * network.nu[0], network.geometry)[None]
+    image = network.predict(network.coordinates.encode(d_rs[None]))[-1][0]
+    assert max(relative(image.real, q.real), relative(image.imag, q.imag)) < 0.3
+    scan = {"data": d_rs, "nu": network.nu, "geometry": network.geometry, "checkpoint": "run"}
+    for material in ("lossless", "lossy"):
+        assert relative(mfisnet.reconstruct_potential(**scan, material=material), image) < 0.1
+    with pytest.raises(InputError, match="material=metal"):
+        mfisnet.reconstruct_potential(**scan, material="metal")
 
 
 def test_te_data_trains_with_its_own_wave_or_is_refused(train):
@@ -184,7 +203,7 @@ def test_te_data_trains_with_its_own_wave_or_is_refused(train):
         "data.wave=te"
         in train("a", "data.root=d", "data.wave=te", "model=guided", fails=True).output
     )
-    lossy = ["data.distribution=lossy_discs", "model=guided"]
+    lossy = ["data.distribution=lossy_discs", "model=guided", "model.general=false"]
     assert "complex objects" in train("a", "data.root=d", *lossy, fails=True).output
     assert not Path("d").exists()
     train("b", "data.root=d", "data.wave=te", "freqs=1", "loss=mse+data_consistency")
