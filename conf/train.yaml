@@ -15,6 +15,7 @@ defaults:
   - model: refinement
   - row: null
   - experiment: null
+  - optional experiment_by_model: ${experiment}/${model}
   - size: full
   - optional size_by_data: ${size}/${data}
   - optional grid/by_model@hydra.sweeper.params: ${experiment}/${model}

@@ -115,7 +115,8 @@ _DISCS = f"radius=0.64 {_POSITIVE}"
 """The discs reach the corners of the square, beyond the default region."""
 _DISC_MINUTES = {"recursive": 1, "general": 1, "dbim": 1, "csi": 5, "guided": 5, "bp_unet": 3}
 _DISC_METHODS = _methods(_DISCS, "recursive", "general", "dbim", "csi")
-_HPS_METHODS = {"recursive": "method=recursive"}
+_HPS_METHODS = {"recursive": "method=recursive tv=0"}
+"""These objects are smooth, so total variation helps only against noise."""
 _HPS_MINUTES = {"recursive": 10, "guided": 30, "refinement": 60, "equinet": 100}
 _OPEN_MINUTES = dict.fromkeys(("recursive", *sweep("segmentation")["model"]), 10)
 _OPEN_METHODS = _methods("", "recursive")
@@ -204,7 +205,9 @@ STUDIES = {
             "HPS-CNN": "0.032 from 300 samples, 0.0078 from 10,000",
         },
     ),
-    "hps_noise": Study(_grid("hps_noise", _HPS_MINUTES, _HPS_METHODS), axis="Noise over the peak"),
+    "hps_noise": Study(
+        _grid("hps_noise", _HPS_MINUTES, _methods("", "recursive")), axis="Noise over the peak"
+    ),
     "hps_contrast": Study(_contrasts(), axis="Contrast"),
     "triangles": _small_shapes(
         "triangles", {"`equinet`": "2.66", "SwitchNet": "18.0", "Butterfly network": "19.6"}

@@ -3,6 +3,7 @@
 # training, and the report.
 defaults:
   - override /data: triangles
+  - override /loss: relative
 data:
   train: 2000
   val: 100

@@ -1,0 +1,2 @@
+# @package _global_
+defaults: [/experiment_by_model/triangles/guided]
