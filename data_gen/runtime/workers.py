@@ -22,8 +22,8 @@ Result = TypeVar("Result")
 
 
 @functools.cache
-def _thread_pools() -> threadpoolctl.ThreadpoolController:
-    return threadpoolctl.ThreadpoolController()
+def _blas_libraries() -> list[threadpoolctl.LibController]:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _OneThread(contextlib.AbstractContextManager):
@@ -35,14 +35,17 @@ class _OneThread(contextlib.AbstractContextManager):
     def __enter__(self) -> None:
         with self._lock:
             if not self._depth:
-                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+                self._before = {library: library.num_threads for library in _blas_libraries()}
+                for library in self._before:
+                    library.set_num_threads(1)
             self._depth += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._depth -= 1
             if not self._depth:
-                self._limit.restore_original_limits()
+                for library, count in self._before.items():
+                    library.set_num_threads(count)
 
 
 _ONE_THREAD = _OneThread()

@@ -84,12 +84,12 @@ class _Host(Backend):
         count = rows.shape[1]
         getrf, laswp = _factoring(rows.dtype)
         mixing = np.empty((len(rows), count, count), rows.dtype).swapaxes(1, 2)
+        identity = np.eye(count, dtype=rows.dtype, order="F")
         for index, matrix in enumerate(rows):
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
             blas.solve_triangular(factors[:count], factors[count:], "LNU")
             mixing[index] = factors[:count]
-            factors[:count] = 0
-            np.einsum("ii->i", factors[:count])[:] = 1
+            factors[:count] = identity
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
         return mixing, rows
 

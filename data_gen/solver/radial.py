@@ -126,13 +126,12 @@ class RadialSolver:
     def _widen(self, rows: Array, balance: float, tables: SegmentTables) -> tuple[Array, Array]:
         """Append the free-space solutions of the segment's new orders, and return u and p."""
         batch, old = rows.shape[:2]
-        size = old + len(tables.seeds)
-        u, p = self.backend.xp.zeros((2, batch, size, size), rows.dtype)
+        size = tables.seeds.shape[-1]
+        u, p = both = self.backend.xp.zeros((2, batch, size, size), rows.dtype)
         inner = slice((size - old) // 2, (size + old) // 2)
         u[:, :old, inner], p[:, :old, inner] = rows[:, :, :old], rows[:, :, old:]
         p *= balance
-        solutions, orders = tables.new
-        u[:, solutions, orders], p[:, solutions, orders] = 1, tables.seeds
+        both[:, :, old:] = tables.seeds
         return u, p
 
     def _narrow(self, u: Array, p: Array, rim: MatchTables) -> Array:
@@ -209,21 +208,17 @@ class RadialSolver:
         """
         xp, fft = self.backend.xp, self.backend.fft
         if self.plan.lossy:
-            spectrum = xp.take(fft.fft(rings), tables.gather, axis=3)
-            opposite = spectrum[..., ::-1]
-            cosines, sines = (spectrum + opposite) * 0.5, (spectrum - opposite) * 0.5j
+            pairs = xp.take(fft.fft(rings), tables.gather, axis=3)
+            plus, minus = pairs[..., 0, :], pairs[..., 1, :]
+            series = xp.stack([plus + minus, plus - minus], axis=3)
         else:
-            spectrum = xp.take(fft.rfft(rings), tables.gather, axis=3)
-            cosines, sines = spectrum.real, spectrum.imag * tables.signs
-        toeplitz = self._windows(cosines * tables.weights, size)[..., ::-1, :]
-        return toeplitz, self._windows(sines * tables.weights, size)
-
-    def _windows(self, series: Array, size: int) -> Array:
-        """A view whose [term, ring, sample, a, b] is series[sample, term, ring, a + b]."""
-        (batch, terms, rings, _), (sample, term, ring, order) = series.shape, series.strides
-        return self.backend.xp.lib.stride_tricks.as_strided(
-            series, (terms, rings, batch, size, size), (term, ring, sample, order, order)
+            series = xp.take(fft.rfft(rings).view(rings.dtype), tables.gather, axis=3)
+        series *= tables.weights
+        (batch, terms, count), (sample, term, ring, part, order) = rings.shape[:3], series.strides
+        cosines, sines = xp.lib.stride_tricks.as_strided(  # at order a + b
+            series, (2, terms, count, batch, size, size), (part, term, ring, sample, order, order)
         )
+        return cosines[..., ::-1, :], sines
 
     def _match(self, u: Array, p: Array, history: History | None) -> Array:
         xp, outside = self.backend.xp, self._outside

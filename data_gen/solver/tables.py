@@ -25,13 +25,11 @@ origin. The second term matters where an object focuses the wave there."""
 class SegmentTables:
     """One segment's constants, on the device."""
 
-    weights: Array  # (ring, 1): −k² w_j / angles
+    weights: Array  # (ring, 2, order): −k² w_j / angles, signed to suit ``gather``
     diagonal: Array  # (ring, mode): E_j
     advance: Array  # (ring, mode): W_j
-    new: tuple[Array, Array]  # solution and mode of the orders that start here
-    seeds: Array  # (new solution,): their p, where u = 1
-    gather: Array  # where orders -2N … 2N stand in an FFT: a real one, unless the plan is lossy
-    signs: Array  # and the signs of their imaginary parts
+    seeds: Array  # (2, 1, new solution, mode): u and p of the orders that start here
+    gather: Array  # (2, order): where the two coefficients of orders -2N … 2N stand in an FFT
 
 
 @dataclass(frozen=True)
@@ -91,26 +89,37 @@ def _segment(plan: Plan, segment: Segment, previous_order: int, xp: Array) -> Se
     if segment.start == 0:  # Y is infinite at the origin: no flux comes from there
         flux[0], diagonal[0] = 0, flux[1] / j[1]
     new = np.flatnonzero(np.abs(modes(segment.order)) > previous_order)
-    seeds = (flux[0] / j[1])[new]
+    seeds = np.zeros((2, 1, len(new), 2 * segment.order + 1), flux.dtype)
+    seeds[:, 0, np.arange(len(new)), new] = np.ones(len(new)), (flux[0] / j[1])[new]
     if not (np.isfinite(diagonal).all() and np.isfinite(seeds).all()):
         raise InputError(
             f"The free waves overflow at wavenumber={plan.wavenumber:.4g} a side. Raise a tiny "
             "frequency; otherwise lower the contrast (data.contrast=), the frequency or the loss."
         )
-    weights = ring_weights(plan.step, segment.stop)[segment.start :, None]
+    weights = ring_weights(plan.step, segment.stop)[segment.start :, None, None]
     weights = weights * -(plan.wavenumber**2) / segment.angles
-    wrapped = modes(2 * segment.order) % segment.angles
-    mirrored = (wrapped > segment.angles // 2) & (not plan.lossy)
-    size = 2 * segment.order + 1
+    gather, signs = _gathering(segment, plan.lossy)
     return SegmentTables(
-        weights=xp.asarray(weights.astype(plan.dtype)),
+        weights=xp.asarray((weights * signs).astype(plan.dtype)),
         diagonal=xp.asarray(diagonal.astype(plan.dtype, order="C")),
         advance=xp.asarray(advance[1:].astype(plan.dtype, order="C")),
-        new=(xp.asarray(np.arange(size - len(new), size)), xp.asarray(new)),
         seeds=xp.asarray(seeds.astype(plan.dtype)),
-        gather=xp.asarray(np.where(mirrored, segment.angles - wrapped, wrapped)),
-        signs=xp.asarray(np.where(mirrored, 1, -1).astype(plan.precision)),
+        gather=xp.asarray(gather),
     )
+
+
+def _gathering(segment: Segment, lossy: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Where to read each order's cosine and sine, (2, order), and the factor that each needs.
+
+    A real FFT is read as pairs of real numbers. A complex one is read at n and at −n, whose sum
+    and difference are wanted.
+    """
+    wrapped = modes(2 * segment.order) % segment.angles
+    if lossy:
+        return np.stack([wrapped, wrapped[::-1]]), np.array([[0.5], [0.5j]])
+    mirrored = wrapped > segment.angles // 2
+    real = 2 * np.where(mirrored, segment.angles - wrapped, wrapped)
+    return np.stack([real, real + 1]), np.stack([np.ones(len(real)), np.where(mirrored, 1, -1)])
 
 
 def match_tables(plan: Plan, last: Segment, xp: Array) -> MatchTables:
