@@ -44,6 +44,7 @@ class Backend:
     def rebase(self, rows: Array) -> tuple[Array, Array]:
         """Factor (batch, m, n) ``rows = mixing @ basis``, with ``basis`` well conditioned.
 
+        Each row is cleared of the earlier ones, so those that grow fastest must come first.
         Returns ``mixing``, in a form that only :meth:`unmix` reads, and ``basis``. ``rows`` may
         be overwritten. CuPy has no LU of a stack, and its QR loops over one.
         """
@@ -79,23 +80,21 @@ class _Host(Backend):
         return array
 
     def rebase(self, rows: Array) -> tuple[Array, Array]:
-        # P·rowsᵀ = [L₁; L₂] U gives the basis [I; L₂L₁⁻¹]. L itself is cheaper, but it leaves the
-        # fast solutions mixed into the slow ones, and rounds up to a thousand times worse.
+        # P·rowsᵀ = L U gives the basis L.
         count = rows.shape[1]
         getrf, laswp = _factoring(rows.dtype)
         mixing = np.empty((len(rows), count, count), rows.dtype).swapaxes(1, 2)
-        identity = np.eye(count, dtype=rows.dtype, order="F")
+        upper = _upper_triangle(count)
         for index, matrix in enumerate(rows):
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
-            blas.solve_triangular(factors[:count], factors[count:], "LNU")
             mixing[index] = factors[:count]
-            factors[:count] = identity
+            np.copyto(factors[:count], 0, where=upper)
+            np.einsum("ii->i", factors[:count])[:] = 1
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
         return mixing, rows
 
     def unmix(self, mixing: Array, columns: Array) -> Array:
         rows = columns.T.astype(mixing.dtype, order="F")
-        blas.solve_triangular(mixing, rows, "LTU")
         blas.solve_triangular(mixing, rows, "UTN")
         return rows.T
 
@@ -144,6 +143,11 @@ class _Host(Backend):
             blas.multiply_triangular(folded, product.T)
             np.einsum("pm,pm->p", product, block, out=forms[start : start + step])
         return forms
+
+
+@functools.lru_cache(maxsize=256)
+def _upper_triangle(size: int) -> np.ndarray:
+    return np.tri(size, dtype=bool).T
 
 
 @functools.cache

@@ -87,7 +87,7 @@ def pieces_of(history: History, plan: Plan, backend: Backend, angles: list[int])
     combination, pieces = history.combination.astype(plan.dtype).T, []
     for count in reversed(angles):
         mixing, rings = history.rebasings.pop(), history.fields.pop()
-        combination = backend.unmix(mixing, combination[: len(mixing)])
+        combination = backend.unmix(mixing, combination[-len(mixing) :])
         combination *= abs(combination) > _TINY_COMBINATION[plan.precision]
         if len(rings):
             pieces.append(Piece(rings, combination, count))

@@ -124,14 +124,14 @@ class RadialSolver:
         return self._match(rows[:, :, :size], rows[:, :, size:] * balance, history)
 
     def _widen(self, rows: Array, balance: float, tables: SegmentTables) -> tuple[Array, Array]:
-        """Append the free-space solutions of the segment's new orders, and return u and p."""
+        """u and p, with the free-space solutions of the new orders first: they grow fastest."""
         batch, old = rows.shape[:2]
         size = tables.seeds.shape[-1]
         u, p = both = self.backend.xp.zeros((2, batch, size, size), rows.dtype)
-        inner = slice((size - old) // 2, (size + old) // 2)
-        u[:, :old, inner], p[:, :old, inner] = rows[:, :, :old], rows[:, :, old:]
+        new, inner = size - old, slice((size - old) // 2, (size + old) // 2)
+        u[:, new:, inner], p[:, new:, inner] = rows[:, :, :old], rows[:, :, old:]
         p *= balance
-        both[:, :, old:] = tables.seeds
+        both[:, :, :new] = tables.seeds
         return u, p
 
     def _narrow(self, u: Array, p: Array, rim: MatchTables) -> Array:

@@ -28,7 +28,7 @@ class SegmentTables:
     weights: Array  # (ring, 2, order): −k² w_j / angles, signed to suit ``gather``
     diagonal: Array  # (ring, mode): E_j
     advance: Array  # (ring, mode): W_j
-    seeds: Array  # (2, 1, new solution, mode): u and p of the orders that start here
+    seeds: Array  # (2, 1, new solution, mode): u and p of the orders that start here, falling
     gather: Array  # (2, order): where the two coefficients of orders -2N … 2N stand in an FFT
 
 
@@ -88,7 +88,8 @@ def _segment(plan: Plan, segment: Segment, previous_order: int, xp: Array) -> Se
     diagonal /= advance[:-1] * advance[1:]
     if segment.start == 0:  # Y is infinite at the origin: no flux comes from there
         flux[0], diagonal[0] = 0, flux[1] / j[1]
-    new = np.flatnonzero(np.abs(modes(segment.order)) > previous_order)
+    orders = np.abs(modes(segment.order))
+    new = np.argsort(-orders, kind="stable")[: np.sum(orders > previous_order)]
     seeds = np.zeros((2, 1, len(new), 2 * segment.order + 1), flux.dtype)
     seeds[:, 0, np.arange(len(new)), new] = np.ones(len(new)), (flux[0] / j[1])[new]
     if not (np.isfinite(diagonal).all() and np.isfinite(seeds).all()):

@@ -196,3 +196,12 @@ def test_a_faint_fringe_gets_fewer_rings_and_is_still_heard():
     truth = solve_lippmann_schwinger(q, k, geometry).data
     assert relative(simulate(core, k, geometry), truth) > 0.05
     assert relative(simulate(q, k, geometry), truth) < 3e-3
+
+
+def test_recombining_the_fastest_solutions_first_keeps_five_digits():
+    q = sample_potential(0, "val")
+    single = plan_for(q, 32 * np.pi, 3e-3, 100)
+    plans = single, dataclasses.replace(single, precision="float64")
+    solvers = [RadialSolver(plan, get_backend("numpy")) for plan in plans]
+    found, exact = (s.scattering_matrix(q[None]) / np.outer(s.scale, s.scale) for s in solvers)
+    assert relative(found, exact) < 2e-5  # in the opposite order it is 2e-4
