@@ -158,6 +158,12 @@ def _contrasts() -> dict[str, Row]:
     return rows
 
 
+def _noise_levels() -> dict[str, Row]:
+    """The data is that of ``hps_cnn``, which checks it."""
+    rows = _grid("hps_noise", _HPS_MINUTES, _methods("", "recursive"))
+    return {name: row for name, row in rows.items() if name != CHECK}
+
+
 def _non_gaussian() -> dict[str, Row]:
     rows = _grid("non_gaussian", _OPEN_MINUTES, _OPEN_METHODS)
     for point in _points("non_gaussian"):
@@ -205,9 +211,7 @@ STUDIES = {
             "HPS-CNN": "0.032 from 300 samples, 0.0078 from 10,000",
         },
     ),
-    "hps_noise": Study(
-        _grid("hps_noise", _HPS_MINUTES, _methods("", "recursive")), axis="Noise over the peak"
-    ),
+    "hps_noise": Study(_noise_levels(), axis="Noise over the peak"),
     "hps_contrast": Study(_contrasts(), axis="Contrast"),
     "triangles": _small_shapes(
         "triangles", {"`equinet`": "2.66", "SwitchNet": "18.0", "Butterfly network": "19.6"}
