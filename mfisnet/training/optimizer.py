@@ -27,6 +27,9 @@ _KERNEL_STEP, _SPECTRAL_STEP = 0.2, 2 / 3
 serves both; spectral weights start larger, and take a step in proportion."""
 _QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 5
 """Jordan et al.'s a x + b x³ + c x⁵, steep at 0: five rounds bring singular values near 1."""
+_LEAST_NORM = 1e-12
+"""A dead layer's momentum decays until its squares underflow. Its norm is then found too small,
+and the iteration diverges from a matrix that is too large."""
 
 
 @dataclass
@@ -111,7 +114,7 @@ class Muon(torch.optim.Optimizer):
 def _orthogonalise(matrices: Tensor) -> Tensor:
     """Bring the singular values of (stack, a, b) near 1, by a Newton-Schulz iteration."""
     tall = matrices.shape[1] > matrices.shape[2]
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-20)
+    x = matrices / matrices.norm(dim=(1, 2), keepdim=True).clamp(min=_LEAST_NORM)
     x = (x.mT if tall else x).to(torch.bfloat16 if has_bfloat16(x.device) else x.dtype)
     a, b, c = _QUINTIC
     for _ in range(_ITERATIONS):

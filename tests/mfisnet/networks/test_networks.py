@@ -139,3 +139,17 @@ def test_metrics_average_over_samples_not_batches():
     expected = {"mean": 0.2, "std": np.std([0.1, 0.1, 0.4]), "count": 3}
     assert {key: float(value) for key, value in error.compute().items()} == pytest.approx(expected)
     assert float(psnr(truth + 0.02, truth)["mean"]) == pytest.approx(40, abs=1e-3)
+
+
+@pytest.mark.parametrize("flush", [False, True])
+@pytest.mark.parametrize("shape", [(64, 64, 3, 3), (5, 32, 16)])
+def test_muon_lets_a_dead_layer_come_to_rest(shape, flush):
+    weight = torch.zeros(shape, requires_grad=True)
+    torch.set_flush_denormal(flush)
+    try:
+        for size in 10.0 ** np.arange(-30, -15):
+            weight.grad = size * torch.rand(shape)
+            Muon([weight], 1e-3, 0).step()
+    finally:
+        torch.set_flush_denormal(False)
+    assert weight.abs().max() < 1e-3
