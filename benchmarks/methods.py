@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from matplotlib import ticker
 
 from data_gen import Geometry, sample_potential, simulate
 from mfisnet.reconstruction.options import Options
@@ -52,6 +53,9 @@ def error_against_seconds() -> None:
         panel.loglog(taken, error, "o", markersize=8, label=name)
     panel.axhline(0.082, color="0.5", linestyle=":", label="the paper's best")
     panel.set(xlabel="seconds per sample, one core", ylabel="relative L2 error")
+    panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.xaxis.set_minor_formatter(ticker.NullFormatter())
     panel.grid(which="both", alpha=0.25)
     figure.legend(loc="outside right upper")
     pictures.save(figure, Path("outputs/methods.png"))
