@@ -77,7 +77,7 @@ def test_the_page_pools_seeds_and_says_what_is_missing(monkeypatch, tmp_path):
 
 
 def test_the_rows_follow_the_experiments_sweeps():
-    assert sweep("lossy_discs") == {"model": ["bp_unet"]}
+    assert sweep("lossy_discs") == {"model": ["guided", "bp_unet"]}  # inherited
     assert sweep("few_sensors")["seed"] == ["0", "1", "2"]
     for row in ROWS.values():
         assert not (row.checkpoint and ROWS[row.checkpoint].evaluation)
