@@ -47,7 +47,9 @@ correction is then the larger error."""
 COARSEST_BANDWIDTH, COARSEST_RINGS = 0.5, 0.8
 """No accuracy lowers those two below these shares: aliasing sets in suddenly."""
 RINGING = 3
-"""Rings go this many periods of the finest detail past the support, where filtered edges ring."""
+"""Rings go this many periods of the finest detail past the support, where filtered edges ring.
+That ringing dies slowly, and its cut scatters like an edge. So a finer accuracy adds rings over
+which it fades."""
 RINGING_NEPERS = 1.5
 """In a background that absorbs, ringing has ended within this many fading lengths. Further rings
 would only amplify rounding errors."""
@@ -128,6 +130,7 @@ class Plan:
 
     ``precision`` names a real type. The march is complex if ``lossy``, and carries a density
     if ``has_density``. A ``fitted`` plan is a large one for a known object, with no derivative.
+    The medium fades out over the last ``fading`` rings.
     """
 
     grid_size: int
@@ -141,6 +144,7 @@ class Plan:
     lossy: bool
     has_density: bool = False
     fitted: bool = False
+    fading: int = 0
 
     @property
     def radius(self) -> float:
@@ -233,6 +237,7 @@ def make_plan(
     # Beyond a sensor its waves grow without bound, and would amplify the faintest ringing.
     outermost = min(radius + ringing, clearance)
     rings = max(math.ceil(outermost / step), LEAST_RINGS)
+    fading = max(rings - max(math.ceil((radius + RINGING / top) / step), LEAST_RINGS), 0)
     margin = (MARGIN + MARGIN_PER_ROOT_DELAY * delay**0.5) * refine**MARGIN_POWER
     if medium.log_density:
         margin = max(margin, DENSITY_ORDERS * refine**MARGIN_POWER - interior * radius)
@@ -286,6 +291,7 @@ def make_plan(
         medium.lossy,
         bool(medium.log_density),
         fitted,
+        fading,
     )
 
 

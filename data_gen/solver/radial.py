@@ -75,6 +75,8 @@ class RadialSolver:
         """For ``radii`` (set, ring), in steps. Each ring has the angles of its segment."""
         plan = self.plan
         angles = [s.angles for s in plan.segments for _ in range(s.start, s.stop)]
+        fade = np.cos(np.linspace(0, np.pi / 2, plan.fading + 2)[1:-1]) ** 2
+        gains = [1.0] * (len(angles) - plan.fading) + fade.tolist()
         return _shared_sampler(
             plan.grid_size,
             tuple(plan.step * radii.ravel()),
@@ -83,6 +85,7 @@ class RadialSolver:
             plan.precision,
             self.backend,
             plan.wavenumber.imag,
+            tuple(gains * len(radii)) if plan.fading else None,
         )
 
     def damping(self, values: Array) -> Array:

@@ -37,6 +37,7 @@ class RingSampler:
     that the bandwidth needs, and a sparse product evaluates it. The pixels are zero outside the
     square. ``bandwidth``, in cycles a unit, is where a smooth roll-off ends, if the grid reaches
     that far; the response is flat up to half of it. ``absorption`` is the background's, Im k.
+    ``gains`` multiply the values on each ring.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class RingSampler:
         dtype: str,
         backend: Backend,
         absorption: float = 0.0,
+        gains: Sequence[float] | None = None,
     ) -> None:
         top = highest_frequency(grid_size, bandwidth, absorption)
         spacing = 1 / (KNOTS_PER_CYCLE * top)
@@ -70,6 +72,8 @@ class RingSampler:
         )
         rows, columns = points.imag / spacing + half, points.real / spacing + half
         sparse = spline_matrix(rows, columns, (len(knots), len(knots))).astype(dtype)
+        if gains is not None:
+            sparse.data *= np.repeat(np.repeat(gains, angles), np.diff(sparse.indptr))
 
         self._xp = backend.xp
         self._dense = backend.xp.asarray(dense.astype(dtype))

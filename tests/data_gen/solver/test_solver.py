@@ -205,3 +205,12 @@ def test_recombining_the_fastest_solutions_first_keeps_five_digits():
     solvers = [RadialSolver(plan, get_backend("numpy")) for plan in plans]
     found, exact = (s.scattering_matrix(q[None]) / np.outer(s.scale, s.scale) for s in solvers)
     assert relative(found, exact) < 2e-5  # in the opposite order it is 2e-4
+
+
+@pytest.mark.parametrize("side", [1, 2, 3])
+def test_a_finer_accuracy_helps_an_object_of_a_few_pixels(side):
+    q, k, geometry = np.zeros((48, 48)), 4 * np.pi, Geometry(2, 16)
+    q[30 : 30 + side, 26 : 26 + side] = 0.2 * np.tri(side)
+    truth = solve_lippmann_schwinger(q, k, geometry).data
+    assert relative(simulate(q, k, geometry, accuracy=1e-3), truth) < 1e-3
+    assert relative(simulate(q, k, geometry, accuracy=2e-5), truth) < 2e-4
