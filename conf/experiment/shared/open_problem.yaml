@@ -6,7 +6,7 @@ freqs:
   top: 8
 data:
   grid_size: 96
-  accuracy: 2.0e-3
+  accuracy: 1.0e-3
   train: ${by_model:2000,{guided:100}}
   val: ${by_model:100,{guided:20}}
   test: 200
