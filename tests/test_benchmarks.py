@@ -106,6 +106,17 @@ def test_the_check_refuses_coarse_data(composed):
     assert check("coarse", "data.solver=lippmann_schwinger", "data.tolerance=0.3") is None
 
 
+def test_nothing_is_measured_on_data_that_fails_its_check(composed, monkeypatch, tmp_path):
+    ran = []
+    monkeypatch.setattr(running, "python", lambda module, *words: ran.append(words[-1]))
+    monkeypatch.setattr(experiments, "composed", composed)
+    coarse = "data.test=1", "data.solver=lippmann_schwinger", "data.tolerance=0.3"
+    table = experiments.Experiments(tmp_path, coarse)
+    for name in ("discs/solver_check", "discs/recursive", "discs/guided", "squares/guided"):
+        table.finish(name)
+    assert ran == [f"hydra.run.dir={table.folder / 'squares/guided'}"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES)
 def test_each_study_in_miniature(make, study):

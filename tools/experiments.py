@@ -42,12 +42,18 @@ class Experiments(running.Table):
         own = f"{readable}-{zlib.crc32(decisive.encode()):08x}" if decisive else "full"
         super().__init__(folder / own, settings)
         self._configs: dict[tuple[str, ...], dict[str, Any]] = {}
+        self._refused: set[str] = set()
+        """The studies whose data has failed its check."""
 
     def run(self, name: str) -> None:
-        row, folder = ROWS[name], self.folder / name
+        row, folder, study = ROWS[name], self.folder / name, name.partition("/")[0]
         words = (*running.without(row.experiment.split(), self.settings), *self.settings)
-        if name.endswith(f"/{CHECK}"):
+        if study in self._refused:
+            print(f"Skipped, since the data of {study} failed its check.")
+        elif name.endswith(f"/{CHECK}"):
             check_data(self._config(words), folder)
+            if not running.result(folder):
+                self._refused.add(study)
         elif not row.evaluation:
             running.python("mfisnet.train", *words, "hydra.mode=RUN", f"hydra.run.dir={folder}")
         elif not row.checkpoint or self.finish(row.checkpoint):
