@@ -29,6 +29,9 @@ ROUGH_PROGRESS, FINE_PROGRESS = 0.03, 0.003
 """Few sensors need the finer one: their fit creeps along what the prior alone decides."""
 LEAST_STEPS = 3
 """Total variation needs this many steps to sharpen edges, however small the misfit."""
+VALUES_PER_ITERATION = 4
+"""Stopping early regularises a step only if the iterations are far fewer than the measured values.
+With as many, the step explains them exactly, by an image that swings from bound to bound."""
 
 
 class Sweep(NamedTuple):
@@ -80,6 +83,10 @@ def plan_sweeps(
         sweeps = together(observations, steps, enough)
     if not problem.chain.offers("phase"):  # such data is explained long before the image settles
         sweeps[-1] = Sweep(sweeps[-1].group, steps or 20, 15, FINE_PROGRESS, patience=1)
+    for index, sweep in enumerate(sweeps):
+        values = sum(int(observations[i].measured.sum()) for i in sweep.group)
+        most = max(1, values // VALUES_PER_ITERATION)
+        sweeps[index] = sweep._replace(iterations=min(sweep.iterations, most))
     # A product with the derivative costs about as much as the square holds wavelengths, squared.
     work = [
         s.usual_steps * s.iterations * sum((observations[i].nu + 2) ** 2 for i in s.group)

@@ -129,3 +129,13 @@ def test_a_large_tv_flattens_the_image_and_keeps_it():
             )
     assert images[1].max() < 0.8 * images[0].max()
     assert relative(images[1], q) < 0.5
+
+
+def test_a_few_values_at_the_lowest_frequency_do_not_derail_the_fit():
+    """Two of sixteen sensors work at ν = 1, four at ν = 2, and so on."""
+    q, nu, geometry = sample_potential(0, "val", grid_size=96), [1, 2, 4, 8], Geometry(16, 16)
+    data = measure(q, nu, geometry)
+    for matrix, value in zip(data, nu, strict=True):
+        idle = np.arange(16) % (8 // value) > 0
+        matrix[idle] = matrix[:, idle] = np.nan
+    assert relative(reconstruct_potential(data, nu, geometry=geometry, grid_size=96), q) < 0.25
