@@ -31,7 +31,8 @@ LEAST_STEPS = 3
 """Total variation needs this many steps to sharpen edges, however small the misfit."""
 VALUES_PER_ITERATION = 4
 """Stopping early regularises a step only if the iterations are far fewer than the measured values.
-With as many, the step explains them exactly, by an image that swings from bound to bound."""
+With as many, the step explains them exactly, by an image that swings from bound to bound, and later
+sweeps do not recover from it. The last sweep has no such limit, since its image is the result."""
 
 
 class Sweep(NamedTuple):
@@ -83,7 +84,7 @@ def plan_sweeps(
         sweeps = together(observations, steps, enough)
     if not problem.chain.offers("phase"):  # such data is explained long before the image settles
         sweeps[-1] = Sweep(sweeps[-1].group, steps or 20, 15, FINE_PROGRESS, patience=1)
-    for index, sweep in enumerate(sweeps):
+    for index, sweep in enumerate(sweeps[:-1]):
         values = sum(int(observations[i].measured.sum()) for i in sweep.group)
         most = max(1, values // VALUES_PER_ITERATION)
         sweeps[index] = sweep._replace(iterations=min(sweep.iterations, most))
