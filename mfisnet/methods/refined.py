@@ -25,6 +25,7 @@ from ..inversion.state import State
 from .base import Method
 from .options import FitOptions
 from .recursive import Recursive
+from .rescues.trials import FAILED
 
 RETURNS = 2
 """Steps back towards the data. An image that two do not mend is wrong, and gets a warning."""
@@ -94,15 +95,24 @@ def guidance(state: State, iterations: int, first: bool) -> np.ndarray:
     undamped step without total variation: the network is their prior.
     """
     if first:
-        *sweeps, last = plan_sweeps(state.problem, state.observations, None)
-        if stands_alone(state.problem, state.observations[-1]):
-            last = last._replace(iterations=_ALONE_ITERATIONS)
-        q = updated = state.after([*sweeps, last]).x
+        q = updated = _first_fit(state).x
     else:
         fit = GaussNewton(state.problem.replace(prior=NoPrior()), state.observations, state.x)
         q, updated = state.x, state.problem.project(fit.x + fit.direction(iterations))
     noise = np.full_like(updated, min(np.nan_to_num(state.observations[-1].noise), 0.2))
     return np.stack([updated, updated - q, noise]).astype(np.float32)
+
+
+def _first_fit(empty: State) -> State:
+    """The bare sweeps, which are quick. If one fails, the whole method looks for a better start."""
+    *sweeps, last = plan_sweeps(empty.problem, empty.observations, None)
+    if stands_alone(empty.problem, empty.observations[-1]):
+        last = last._replace(iterations=_ALONE_ITERATIONS)
+    state = empty
+    for sweep in [*sweeps, last]:
+        if (state := state.after([sweep])).excess(sweep.group) > FAILED:
+            return Recursive()(empty)
+    return state
 
 
 def describe_scan(

@@ -46,6 +46,11 @@ def test_published_potentials(published, options, noise, limit):
     assert result.noise == pytest.approx(noise, abs=0.01)
 
 
+def test_guided_finds_a_start_for_an_object_too_strong_for_an_empty_one():
+    q = sample_potential(0, "val", contrast=3)
+    assert relative(reconstruct_potential(measure(q, FIVE), FIVE, method="guided"), q) < 0.03
+
+
 @pytest.mark.parametrize(
     ("q", "nu", "angles"),
     [
