@@ -29,8 +29,8 @@ class BackProjection(nn.Module):
     """One frequency's data Λ (batch, source, receiver) -> a real image (batch, angle, radius).
 
     With indices modulo n, a term is out[j, ρ] = Σ_a Σ_b u[a] A[a, ρ] Λ[a + j, b + j] v[b] B[b, ρ].
-    Two terms read Re Λ and two Im Λ. That is a correlation along the diagonals of Λ, which an FFT
-    takes from n⁴ operations to n³.
+    Two terms read Re Λ and two Im Λ. Mode m of the angle j is a sum over the modes (p, m − p) of
+    Λ, which takes n³ operations and not n⁴. The kernel of one m at a time fits the cache.
 
     Attributes:
         vectors: u and v, (side, term, n), flattened.
@@ -38,15 +38,11 @@ class BackProjection(nn.Module):
             treat them as kernels.
     """
 
-    diagonals: Tensor
-
     def __init__(self, size: int, nu: float | None = None) -> None:
         """With ``nu`` it begins as the adjoint of the Born approximation, and otherwise random."""
         super().__init__()
         self.vectors = nn.Parameter(torch.ones(8 * size))
         self.matrices = nn.Parameter(torch.empty(8 * size, size))
-        index = torch.arange(size)
-        self.register_buffer("diagonals", (index[:, None] + index) % size, persistent=False)
         if nu is None:  # Glorot's, for each vector and matrix on its own
             nn.init.uniform_(self.vectors, -math.sqrt(6 / (size + 1)), math.sqrt(6 / (size + 1)))
             nn.init.uniform_(self.matrices, -math.sqrt(3 / size), math.sqrt(3 / size))
@@ -59,15 +55,20 @@ class BackProjection(nn.Module):
         self.matrices.data.copy_(torch.from_numpy(np.reshape(terms, (-1, size))))
 
     def forward(self, data: Tensor) -> Tensor:
-        size, diagonals = len(self.diagonals), self.diagonals
-        left, right = (self.vectors[:, None] * self.matrices).view(2, 4, size, size)
-        # With b = a + δ: kernels (part, a, δ, radius) and data (batch, part, a, δ).
-        shifted = torch.cat([right, right[:, :-1]], 1).unfold(1, size, 1).transpose(2, 3)
-        kernels = (left[:, :, None] * shifted).unflatten(0, (2, 2)).sum(1)
-        along = data.gather(2, diagonals.expand_as(data))
-        parts = torch.stack([along.real, along.imag], 1)
-        spectra = torch.fft.rfft(parts, dim=2), torch.fft.rfft(kernels, dim=1).conj()
-        return torch.fft.irfft(torch.einsum("bpfd,pfdr->bfr", *spectra), size, dim=1)
+        size = data.shape[-1]
+        weights = (self.vectors[:, None] * self.matrices).view(2, 2, 2, size, size)
+        # Each is (part, mode, radius). The right ones run through -p, and do so twice.
+        lefts = torch.fft.ifft(weights[0], dim=2).unbind(1)
+        rights = torch.fft.fft(weights[1], dim=2).repeat(1, 1, 2, 1).unbind(1)
+        spectrum = torch.fft.fft2(torch.stack([data.real, data.imag], 1))
+        p = torch.arange(size, device=data.device)
+        pairs = spectrum[:, :, p, p[: size // 2 + 1, None] - p]  # (batch, part, m, p)
+        modes = []
+        for m, values in enumerate(pairs.unbind(2)):
+            first, second = (right[:, size - m : 2 * size - m] for right in rights)
+            kernel = torch.addcmul(lefts[0] * first, lefts[1], second)
+            modes.append(values.flatten(1) @ kernel.flatten(0, 1))
+        return torch.fft.irfft(torch.stack(modes, 1), size, dim=1)
 
 
 class EquiNet(Network, name="equinet"):

@@ -20,11 +20,12 @@ def test_equinet_has_the_published_number_of_weights(layers, count):
     assert sum(weight.numel() for weight in network.parameters()) == count
 
 
-def test_the_fft_back_projection_is_the_plain_sum():
+@pytest.mark.parametrize("n", [7, 8])
+def test_the_fft_back_projection_is_the_plain_sum(n):
     torch.manual_seed(0)
-    layer, data = BackProjection(8).double(), torch.randn(2, 8, 8, dtype=torch.complex128)
-    (u, v), (a, b) = layer.vectors.view(2, 4, 8), layer.matrices.view(2, 4, 8, 8)
-    for j in range(8):
+    layer, data = BackProjection(n).double(), torch.randn(2, n, n, dtype=torch.complex128)
+    (u, v), (a, b) = layer.vectors.view(2, 4, n), layer.matrices.view(2, 4, n, n)
+    for j in range(n):
         turned = data.roll((-j, -j), (1, 2))
         parts = torch.stack([turned.real, turned.real, turned.imag, turned.imag])
         expected = torch.einsum("ta,tar,tnab,tb,tbr->nr", u, a, parts, v, b)
