@@ -3,10 +3,10 @@
 defaults:
   - override /data: hps_cnn
 data:
-  train: ${by_model:300,{refinement:1000}}
+  train: ${by_model:300,{refinement:1000,equinet:1000}}
   val: 30
 schedule:
-  epochs: ${by_model:${default:},{equinet:15}}
+  epochs: ${by_model:${default:},{equinet:8}}
 hydra:
   mode: MULTIRUN
   sweeper:
