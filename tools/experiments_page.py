@@ -80,7 +80,8 @@ def section(key: str) -> str:
             f"`--rows={key}`."
         )
     table = [_table(study, found)] if study.published or any(found.values()) else []
-    return "\n" + "\n".join([*table, " ".join(notes) + "\n"]) + "\n"
+    remarks = [" ".join(notes) + "\n"] if notes else []
+    return "\n" + "\n".join([*table, *remarks]) + "\n"
 
 
 def page() -> str:
