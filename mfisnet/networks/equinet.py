@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 import torch
@@ -58,7 +58,7 @@ class BackProjection(nn.Module):
         size = data.shape[-1]
         weights = (self.vectors[:, None] * self.matrices).view(2, 2, 2, size, size)
         # Each is (part, mode, radius). The right ones run through -p, and do so twice.
-        lefts = torch.fft.ifft(weights[0], dim=2).unbind(1)
+        lefts = torch.fft.ifft(weights[0], dim=2).contiguous().unbind(1)
         rights = torch.fft.fft(weights[1], dim=2).repeat(1, 1, 2, 1).unbind(1)
         spectrum = torch.fft.fft2(torch.stack([data.real, data.imag], 1))
         p = torch.arange(size, device=data.device)
@@ -138,10 +138,35 @@ class EquiNet(Network, name="equinet"):
 
     def step(self, block: int, data: Tensor, state: Tensor | None) -> Tensor:
         x = for_convolution(self.back_project(data) / self.input_scale[:, None, None])
-        for layer in self.dense:
-            x = torch.cat([x, convolve(layer, x).relu_()], 1)
+        if layers := cast("list[nn.Conv2d]", list(self.dense)):
+            biases = torch.cat([cast("Tensor", layer.bias) for layer in layers]).to(x.dtype)
+            x = torch.cat([x, _dense(layers, _terms(layers, x, biases))], 1)
         x = self.output_scale * convolve(self.leave, x).to(self.output_scale.dtype)
         return torch.complex(x[:, 0], x[:, 1]) if self.complex_valued else x[:, 0]
+
+
+def _dense(layers: list[nn.Conv2d], sums: Tensor) -> Tensor:
+    """The outputs of densely connected layers, (batch, layer × growth, y, x).
+
+    Half of the layers read the other half in one wide convolution, which is faster than a narrow
+    one for each layer.
+
+    Args:
+        sums: of the same shape, each layer's bias and its terms from channels before these layers.
+    """
+    if len(layers) == 1:
+        return sums.relu()
+    first, second = layers[: len(layers) // 2], layers[len(layers) // 2 :]
+    early, late = sums.split([len(half) * half[0].out_channels for half in (first, second)], 1)
+    early = _dense(first, early)
+    return torch.cat([early, _dense(second, late + _terms(second, early))], 1)
+
+
+def _terms(layers: list[nn.Conv2d], images: Tensor, biases: Tensor | None = None) -> Tensor:
+    """What the layers take from ``images``, the newest channels that the first of them reads."""
+    end = layers[0].in_channels
+    weights = torch.cat([layer.weight[:, end - images.shape[1] : end] for layer in layers])
+    return F.conv2d(images, weights.to(images.dtype), biases, padding=1)
 
 
 def _convolution(inputs: int, outputs: int) -> nn.Conv2d:

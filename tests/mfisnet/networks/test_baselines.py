@@ -32,6 +32,17 @@ def test_the_fft_back_projection_is_the_plain_sum(n):
         torch.testing.assert_close(layer(data)[:, j], expected)
 
 
+@pytest.mark.parametrize("layers", [1, 2, 7, 16])
+def test_equinets_dense_layers_are_those_applied_one_by_one(layers):
+    torch.manual_seed(0)
+    network = EquiNet([1, 2], 8, layers=layers, growth=3, as_published=True).double()
+    data = torch.randn(2, 2, 8, 8, dtype=torch.complex128)
+    x = network.back_project(data)
+    for layer in network.dense:
+        x = torch.cat([x, layer(x).relu()], 1)
+    torch.testing.assert_close(network.step(0, data, None), network.leave(x)[:, 0])
+
+
 def test_equinet_begins_as_the_adjoint_of_borns_approximation():
     size, k = 32, 4 * np.pi
     data = simulate(bump(size, 0.01, 0.04, 0.2, -0.1), k, Geometry(size, size))
