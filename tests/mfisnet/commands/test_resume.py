@@ -68,13 +68,20 @@ def test_resuming_ends_with_the_same_weights(command, train, stop_after, words):
 
 
 @pytest.mark.parametrize("name", ["in_a_stage", "between_stages"])
-def test_a_run_that_the_first_release_left_unfinished(command, monkeypatch, name):
-    for module in ("networks.convolution", "training.optimizer"):
-        monkeypatch.setattr(f"mfisnet.{module}.has_bfloat16", lambda device: False)
+def test_a_run_that_the_first_release_left_unfinished(monkeypatch, name):
+    # MKL rounds differently on each make of CPU unless it is told so before it loads. Adam turns
+    # that into weights 1e-4 apart, in that release's own code too.
+    monkeypatch.setenv("MKL_CBWR", "COMPATIBLE")
+    Path("train_in_float32.py").write_text(
+        "import runpy\n"
+        "from mfisnet.networks import convolution\n"
+        "convolution.has_bfloat16 = lambda device: False\n"
+        "runpy.run_module('mfisnet.train', run_name='__main__')\n"
+    )
     fixtures = ROOT / "tests" / "fixtures"
     shutil.copytree(fixtures / "unfinished_v1" / name, "run")
     shutil.copytree(fixtures / "v1" / "dataset", "data")
-    assert "Resuming after" in command("mfisnet.train", "resume=run", "data.root=data")
+    assert "Resuming after" in finish(spawn("train_in_float32", "resume=run", "data.root=data"))
     assert len(metrics("run")["training"]["history"]) == 8
     # What that release's own undisturbed run ended with, on a CPU without bfloat16.
     expected = torch.load(fixtures / "unfinished_v1" / f"{name}.final.pt")
