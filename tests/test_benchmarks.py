@@ -96,6 +96,32 @@ def test_a_row_brings_its_training_and_nothing_runs_twice(make):
     assert make("discs/bp_unet,austria/dbim")[0] == ["report"] * 2
 
 
+@pytest.mark.parametrize(("earlier", "expected"), [(None, "mfisnet.train"), ("kept", "kept")])
+def test_publishing_a_row_keeps_its_training(composed, monkeypatch, tmp_path, earlier, expected):
+    def write(folder, text):
+        folder.mkdir(parents=True)
+        (folder / "metrics.json").write_text(text)
+
+    def python(module, *words):
+        if module != "mfisnet.report":
+            write(Path(words[-1].removeprefix("hydra.run.dir=")), module)
+        return 0
+
+    kept = tmp_path / "results/experiments"
+    if earlier:
+        write(kept / "discs/bp_unet", earlier)
+    monkeypatch.setattr(running, "ROOT", tmp_path)
+    monkeypatch.setattr(running, "python", python)
+    monkeypatch.setattr(experiments, "composed", composed)
+    monkeypatch.setattr(experiments_page, "write_page", lambda: None)
+    words = "--publish", "--rows=austria/bp_unet", f"--folder={tmp_path / 'runs'}"
+    monkeypatch.setattr(sys, "argv", ["experiments", *words])
+    with pytest.raises(SystemExit, match="0"):
+        experiments.Experiments.main(None)
+    assert (kept / "austria/bp_unet/metrics.json").read_text() == "mfisnet.evaluate"
+    assert (kept / "discs/bp_unet/metrics.json").read_text() == expected
+
+
 def test_the_check_refuses_coarse_data(composed):
     def check(folder, *words):
         config = composed("experiment=discs", "data.test=1", *words)

@@ -44,6 +44,7 @@ class Table:
     Attributes:
         rows: by name, each with its ``arguments`` and about how many ``minutes`` it takes.
         data: what the datasets cost, to complete a sentence.
+        kept: where finished rows are published, if they are.
     """
 
     name: ClassVar[str]
@@ -52,6 +53,7 @@ class Table:
 
     def __init__(self, folder: Path, settings: Sequence[str]) -> None:
         self.folder, self.settings = folder, settings
+        self.kept: Path | None = None
 
     def run(self, name: str) -> None:
         """Run or continue a row in ``folder / name``."""
@@ -65,16 +67,23 @@ class Table:
         return python("mfisnet.report", f"runs={runs}", f"output={self.folder / 'report'}")
 
     def finish(self, name: str) -> Path | None:
-        """The row's result, after running it if need be."""
+        """The row's result, after running and publishing it if need be."""
         if not result(self.folder / name):
             self.run(name)
-        return result(self.folder / name)
+        found = result(self.folder / name)
+        if found and self.kept and not result(self.kept / name):
+            (self.kept / name).mkdir(parents=True, exist_ok=True)
+            shutil.copy(found, self.kept / name)
+            self.write_page()
+        return found
 
     @classmethod
     def main(cls, description: str | None) -> None:
         asked, names = cls._parse(description)
-        table, kept = cls(asked.folder, asked.settings), ROOT / "results" / cls.name
-        done = kept if asked.publish else table.folder
+        table = cls(asked.folder, asked.settings)
+        if asked.publish:
+            table.kept = ROOT / "results" / cls.name
+        done = table.kept or table.folder
         left = [name for name in names if not result(done / name)]
         hours = sum(cls.rows[name].minutes for name in left) / 60
         print(
@@ -91,12 +100,8 @@ class Table:
         try:
             for number, name in enumerate(left, 1):
                 print(f"\n== {name} ({number} of {len(left)}) ==", flush=True)
-                if not (found := table.finish(name)):
+                if not table.finish(name):
                     failed.append(name)
-                elif asked.publish:
-                    (kept / name).mkdir(parents=True, exist_ok=True)
-                    shutil.copy(found, kept / name)
-                    table.write_page()
             status = table.report(names, table.folder if left else done)
         except KeyboardInterrupt:
             sys.exit("Stopped. The same command continues.")
