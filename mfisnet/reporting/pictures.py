@@ -56,7 +56,8 @@ def estimates(
         shown = [show(place(0, y), q, "truth", **scale)]
         for column, (title, images) in enumerate(columns.items(), 1):
             relative = np.linalg.norm(images[row] - q) / (np.linalg.norm(q) + 1e-30)
-            show(place(column, y), images[row], f"{title}: {relative:.3f}", **scale)
+            label = f"{title}\nrelative L2 error {relative:.3f}"
+            show(place(column, y), images[row], label, **scale)
         if error:
             style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
             shown.append(show(place(count - 1, y), differences[row], "error", **style))
