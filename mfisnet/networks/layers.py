@@ -159,10 +159,14 @@ class Filter(nn.Module):
             images = pad_polar(images, self.margin, -columns % self.patch)
         else:
             images = F.pad(images, [self.margin] * 4)
-        images = for_convolution(F.pixel_unshuffle(images, self.patch), self.float32)
+        if self.patch > 1:
+            images = F.pixel_unshuffle(images, self.patch)
+        images = for_convolution(images, self.float32)
         for layer in self.layers[:-1]:
             images = convolve(layer, images).relu_()
-        images = F.pixel_shuffle(convolve(self.layers[-1], images), self.patch)
+        images = convolve(self.layers[-1], images)
+        if self.patch > 1:
+            images = F.pixel_shuffle(images, self.patch)
         if self.complex_valued:
             parts = images[..., :columns].to(torch.promote_types(dtype, torch.float32))
             return torch.complex(parts[:, 0], parts[:, 1])
