@@ -72,9 +72,8 @@ class _TiledConvolution(torch.autograd.Function):
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         images, weight = (saved.to(grad.dtype) for saved in ctx.saved_tensors)  # as autocast did
         for_images, for_weight, for_bias = ctx.needs_input_grad
-        adjoint, padding = weight.flip(2, 3).transpose(0, 1), weight.shape[-1] - 1
         return (
-            _on_tiles(grad, adjoint, padding=padding) if for_images else None,
+            _on_tiles(grad, _adjoint(weight), padding=weight.shape[-1] - 1) if for_images else None,
             _weight_gradient(images, weight, grad) if for_weight else None,
             grad.sum((0, 2, 3)) if for_bias else None,
         )
@@ -98,6 +97,20 @@ def _tile(weight: Tensor, rows: int, columns: int) -> tuple[int, int]:
     return min(((a, b) for a, b in sides if rows % a == columns % b == 0), key=products)
 
 
+def _adjoint(weight: Tensor) -> Tensor:
+    return weight.flip(2, 3).transpose(0, 1)
+
+
+def _fold(images: Tensor, width: int) -> Tensor:
+    """(n, channel, a, b) -> (n, width × channel, a, b / width), a view if channels are last.
+
+    Columns that are folded into channels need no stride, which is slower.
+    """
+    count, channels, rows, columns = images.shape
+    folded = images.permute(0, 2, 3, 1).reshape(count, rows, columns // width, width * channels)
+    return folded.permute(0, 3, 1, 2)
+
+
 def _on_tiles(
     images: Tensor, weight: Tensor, bias: Tensor | None = None, padding: int = 0
 ) -> Tensor:
@@ -109,7 +122,8 @@ def _on_tiles(
     copies = [F.pad(last, (0, 0, j, b - 1 - j, i, a - 1 - i)) for i in range(a) for j in range(b)]
     kernels = torch.cat(copies).contiguous().permute(0, 3, 1, 2)
     bias = None if bias is None else bias.repeat(a * b)
-    tiles = F.conv2d(images, kernels, bias, stride=(a, b), padding=padding)
+    fold = 1 if padding else math.gcd(b, kernel - 1)
+    tiles = F.conv2d(_fold(images, fold), _fold(kernels, fold), bias, (a, b // fold), padding)
     points = tiles.view(len(images), a, b, outputs, *tiles.shape[2:]).permute(0, 4, 1, 5, 2, 3)
     return points.reshape(len(images), rows, columns, outputs).permute(0, 3, 1, 2)
 
@@ -117,14 +131,17 @@ def _on_tiles(
 def _weight_gradient(images: Tensor, weight: Tensor, grad: Tensor) -> Tensor:
     """The sum of the gradients of the kernel's copies in :func:`_on_tiles`."""
     outputs, inputs, _, kernel = weight.shape
+    if outputs < inputs:  # few inputs are faster than few outputs
+        return _adjoint(_weight_gradient(F.pad(grad, [kernel - 1] * 4), _adjoint(weight), images))
     batch, _, rows, columns = grad.shape
     a, b = _tile(weight, rows, columns)
     points = grad.reshape(batch, outputs, rows // a, a, columns // b, b).permute(0, 2, 4, 3, 5, 1)
     tiles = points.reshape(*points.shape[:3], a * b * outputs).permute(0, 3, 1, 2)
-    shape = (inputs, kernel + a - 1, kernel + b - 1)
-    copies = conv2d_weight(images, (a * b * outputs, *shape), tiles, stride=(a, b))
-    copies = copies.view(a, b, outputs, *shape)
+    fold, height, width = math.gcd(b, kernel - 1), kernel + a - 1, kernel + b - 1
+    shape = (a * b * outputs, fold * inputs, height, width // fold)
+    copies = conv2d_weight(_fold(images, fold), shape, tiles, (a, b // fold))
+    copies = copies.permute(0, 2, 3, 1).reshape(a, b, outputs, height, width, inputs)
     moved = [
-        copies[i, j].narrow(2, i, kernel).narrow(3, j, kernel) for i in range(a) for j in range(b)
+        copies[i, j].narrow(1, i, kernel).narrow(2, j, kernel) for i in range(a) for j in range(b)
     ]
-    return torch.stack(moved).sum(0)
+    return torch.stack(moved).sum(0).permute(0, 3, 1, 2).contiguous()
