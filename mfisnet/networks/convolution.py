@@ -36,7 +36,7 @@ def convolve(layer: nn.Module, images: Tensor) -> Tensor:
     weight, bias = layer.weight.to(images.dtype), layer.bias.to(images.dtype)
     if (
         images.is_cpu
-        and not torch.compiler.is_compiling()
+        and not (torch.compiler.is_compiling() or torch.jit.is_tracing())
         and layer.padding == (0, 0)
         and layer.kernel_size != (1, 1)
         and any(channels % _lanes(images) for channels in weight.shape[:2])
@@ -74,7 +74,10 @@ class _TiledConvolution(torch.autograd.Function):
         for_images, for_weight, for_bias = ctx.needs_input_grad
         return (
             _on_tiles(grad, _adjoint(weight), padding=weight.shape[-1] - 1) if for_images else None,
-            _weight_gradient(images, weight, grad) if for_weight else None,
+            # With the weight's own strides, or DDP warns.
+            _weight_gradient(images, weight, grad).clone(memory_format=torch.contiguous_format)
+            if for_weight
+            else None,
             grad.sum((0, 2, 3)) if for_bias else None,
         )
 
@@ -144,4 +147,4 @@ def _weight_gradient(images: Tensor, weight: Tensor, grad: Tensor) -> Tensor:
     moved = [
         copies[i, j].narrow(1, i, kernel).narrow(2, j, kernel) for i in range(a) for j in range(b)
     ]
-    return torch.stack(moved).sum(0).permute(0, 3, 1, 2).contiguous()
+    return torch.stack(moved).sum(0).permute(0, 3, 1, 2)

@@ -20,6 +20,8 @@ def test_values_and_gradients_are_those_of_conv2d(channels, kernel, shape):
         torch.autograd.grad(found, leaves, direction),
         torch.autograd.grad(expected, leaves, direction),
     )
+    convolve(layer, images).backward(direction)
+    assert layer.weight.grad.stride() == layer.weight.stride()
 
 
 @pytest.mark.parametrize("channels", [(1, 24), (2, 24), (24, 24), (24, 1)])
