@@ -87,13 +87,12 @@ def test_a_correction_counts_if_it_helps_at_every_frequency():
             {"wave": "te"},
         ),
         ({"data": scattered(k=K[:2], density=0.7)}, {"wave": "acoustic"}),
-        ({"data": 1e3 * scattered(k=K[:2], height=0.5e-3)}, {"wave": "born"}),
         (
             {"total": np.exp(0.06j) * (DATA + incident(k=K[:2])), "incident": incident(k=K[:2])},
             {"calibration": "self"},
         ),
     ],
-    ids=["te", "density", "single scattering", "drift"],
+    ids=["te", "density", "drift"],
 )
 def test_the_cause_is_named_and_is_not_taken_for_noise(scan, cure):
     result = run(SCAN | scan, grid_size=32)
@@ -102,6 +101,21 @@ def test_the_cause_is_named_and_is_not_taken_for_noise(scan, cure):
     cured = run(SCAN | scan, grid_size=32, **cure)
     assert not cured.warnings
     assert relative(cured.q, truth(32)) < min(0.35, relative(result.q, truth(32)))
+
+
+@pytest.mark.slow
+def test_single_scattering_is_given_both_of_its_explanations():
+    """Born's data of an object is also the exact data of a far weaker one, wrongly scaled."""
+    scan = SCAN | {"data": 1e3 * scattered(k=K[:2], height=0.5e-3)}
+    result = run(scan, grid_size=32)
+    (found,) = doubts(result)
+    assert found.cure == {"scale": "fit"}
+    assert "wave=born does about as well" in found.text
+    assert result.noise.max() < 0.02
+    born, scaled = run(scan, grid_size=32, wave="born"), run(scan, grid_size=32, scale="fit")
+    assert not born.warnings + scaled.warnings
+    assert relative(born.q, truth(32)) < min(0.35, relative(result.q, truth(32)))
+    assert relative(scaled.q * truth(32).sum() / scaled.q.sum(), truth(32)) < 0.35
 
 
 @pytest.mark.slow

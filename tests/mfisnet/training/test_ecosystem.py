@@ -133,7 +133,11 @@ def test_a_network_compiles_whole_and_exports_for_any_batch(name):
 
 
 @pytest.mark.slow
-def test_a_compiled_network_trains_through_the_curriculum_and_saves_as_a_plain_one(dataset):
+def test_a_compiled_network_trains_through_the_curriculum_and_saves_as_a_plain_one(
+    dataset, monkeypatch
+):
+    # Compiled layers are never tiled. Tiles round differently, which training amplifies.
+    monkeypatch.setattr("mfisnet.networks.convolution._lanes", lambda images: 1)
     graphs = []
 
     def backend(graph, inputs):
