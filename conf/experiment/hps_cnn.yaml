@@ -6,7 +6,7 @@ data:
   train: ${by_model:300,{refinement:1000,equinet:1000}}
   val: 30
 schedule:
-  epochs: ${by_model:${default:},{equinet:8}}
+  epochs: ${by_model:${default:},{equinet:30}}
 hydra:
   mode: MULTIRUN
   sweeper:
