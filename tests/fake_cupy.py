@@ -35,6 +35,7 @@ _ATTRIBUTES = [
     "reshape",
     "ravel",
     "swapaxes",
+    "transpose",
     "copy",
     "conj",
 ]

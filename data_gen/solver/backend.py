@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import importlib
 import logging
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +24,8 @@ Array = Any
 """A NumPy or CuPy array."""
 
 
+_LINE = 64
+"""Bytes in a line of the cache."""
 _BLOCK = 2**17
 """Elements of a tall matrix that are worked on at a time, so that they stay in the cache."""
 _NARROW_GRAM, _NARROW_FORMS = 64, 32
@@ -40,6 +44,14 @@ class Backend:
 
     def to_host(self, array: Array) -> np.ndarray:
         return self.xp.asnumpy(array)
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        """An array that starts on a line of the cache."""
+        return self.xp.empty(shape, dtype)
+
+    def strided(self, array: Array, shape: tuple[int, ...], strides: tuple[int, ...]) -> Array:
+        """A view of a contiguous array, with ``strides`` in bytes."""
+        return self.xp.lib.stride_tricks.as_strided(array, shape, strides)
 
     def rebase(self, rows: Array) -> tuple[Array, Array]:
         """Factor (batch, m, n) ``rows = mixing @ basis``, with ``basis`` well conditioned.
@@ -79,6 +91,14 @@ class _Host(Backend):
     def to_host(self, array: Array) -> np.ndarray:
         return array
 
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        memory = np.empty(math.prod(shape) * dtype.itemsize + _LINE, np.uint8)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # faster than .ctypes
+        return np.ndarray(shape, dtype, memory, -address % _LINE)
+
+    def strided(self, array: Array, shape: tuple[int, ...], strides: tuple[int, ...]) -> Array:
+        return np.ndarray(shape, array.dtype, array, strides=strides)
+
     def rebase(self, rows: Array) -> tuple[Array, Array]:
         # P·rowsᵀ = L U gives the basis L.
         count = rows.shape[1]
@@ -89,7 +109,7 @@ class _Host(Backend):
             factors, pivots, _ = getrf(matrix.T, overwrite_a=True)
             mixing[index] = factors[:count]
             np.copyto(factors[:count], 0, where=upper)
-            np.einsum("ii->i", factors[:count])[:] = 1
+            factors.T.flat[:: len(factors) + 1] = 1
             rows[index] = laswp(factors, pivots, inc=-1, overwrite_a=True).T
         return mixing, rows
 
@@ -110,9 +130,15 @@ class _Host(Backend):
         return rows
 
     def solve(self, matrices: Array, right: Array) -> Array:
-        gesv = scipy.linalg.get_lapack_funcs("gesv", (matrices, right))  # NumPy's is always double
-        solved = [gesv(*pair)[2:] for pair in zip(matrices, right, strict=True)]
-        return np.stack([np.nan * x if singular else x for x, singular in solved])
+        # NumPy's is always double, and gesv's triangular solves, from the left, are slower.
+        getrf, solved = _factoring(matrices.dtype)[0], np.empty(right.shape, matrices.dtype)
+        for matrix, given, found in zip(matrices, right, solved, strict=True):
+            factors, pivots, singular = getrf(matrix)
+            order = scipy.linalg.lapack.dlaswp(np.arange(len(given))[:, None], pivots)
+            found[:] = np.nan if singular else given[order.ravel().astype(int)]
+            blas.solve_triangular(factors, found.T, "LTU")
+            blas.solve_triangular(factors, found.T, "UTN")
+        return solved
 
     def weighted_gram(self, tall: Array, weights: Array) -> Array:
         if (size := tall.shape[1]) <= _NARROW_GRAM:

@@ -24,9 +24,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .backend import Array, Backend
+from .couplings import Couplings, rings_at_once
 from .grids import modes
 from .plan import Plan, Segment
-from .radial import RadialSolver, rings_at_once
+from .radial import RadialSolver
 from .tables import SegmentTables, gauge, ring_weights
 
 FIELDS = 4
@@ -91,7 +92,7 @@ class DensitySolver(RadialSolver):
         self,
         u: Array,
         p: Array,
-        couplings: tuple[Array, Array],
+        couplings: Couplings,
         segment: Segment,
         tables: SegmentTables,
         kept: dict[int, Array],

@@ -115,7 +115,8 @@ class Linearization:
         self._built: _Factors | None = None
         with one_thread():
             self._solver = solver_for(plan, self._backend)
-            self._sources, self._receivers = sensors_for(self._solver, geometry)
+            sources, self._receivers = sensors_for(self._solver, geometry)
+            self._sources = sources.table.T
             matrix = self._solver.scattering_matrix(self._medium[None], self._history, threads)[0]
             self.data = self._measured(
                 self._receivers(self._sources @ self._backend.to_host(matrix))

@@ -24,7 +24,7 @@ from .geometry import Geometry
 from .placement import backend_for, march_gain
 from .plan import DEFAULT_ACCURACY, Plan, plan_for
 from .radial import RadialSolver
-from .sensors import Receivers, sensor_modes
+from .sensors import Receivers, Sensors, sensor_modes
 
 _BATCH_ELEMENTS = {"numpy": 2**15, "cupy": 2**23}
 """In each matrix of a batch. On a CPU they should fit the cache; a GPU wants all it can hold."""
@@ -98,7 +98,9 @@ def simulate(
                     raise FloatingPointError(
                         f"The radial solver broke down at wavenumber={wavenumber:g}."
                     )
-                data[list(chosen)] = receivers(sources @ matrix.astype(dtype, copy=False))
+                outgoing = sources(matrix.astype(dtype, copy=False).swapaxes(1, 2)).swapaxes(1, 2)
+                for index, field in zip(chosen, receivers(outgoing), strict=True):
+                    data[index] = field
     if geometry.mask is not None:
         data *= geometry.mask
     return data.reshape(*q.shape[:-2], *geometry.shape)
@@ -119,7 +121,7 @@ def solver_for(plan: Plan, backend: Backend) -> RadialSolver:
 @functools.lru_cache(maxsize=48)
 def sensors_for(
     solver: RadialSolver, geometry: Geometry, dtype: type = complex
-) -> tuple[np.ndarray, Receivers]:
+) -> tuple[Sensors, Receivers]:
     return sensor_modes(geometry, solver.plan.wavenumber, solver.scale, dtype)
 
 

@@ -126,7 +126,7 @@ def interior_fields(
     with one_thread():
         solver, history = solver_for(plan, NUMPY), History()
         solver.scattering_matrix(q[None], history)
-        lit = history.excitation.T @ sensors_for(solver, geometry)[0].T
+        lit = history.excitation.T @ sensors_for(solver, geometry)[0].table
         pieces = pieces_of(history, plan, NUMPY, quadrature_rule(plan, True)[1])
         pieces = [piece._replace(combination=piece.combination @ lit) for piece in pieces]
         sampler, weights = quadrature_for(solver, True, "float64")

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..runtime.workers import thread_map
 from .backend import NUMPY, Array, Backend
+from .couplings import Couplings, couplings_of, rings_at_once
 from .plan import Plan, Segment
 from .sampling import RingSampler
 from .tables import MatchTables, SegmentTables, match_tables, tabulate
@@ -43,11 +44,6 @@ class History:
     """(kept solution, solution): the last segment's solutions that can be excited from afar."""
     excitation: Array = None
     """(kept mode, kept solution): the total field of each scaled incident mode."""
-
-
-def rings_at_once(batch: int, size: int) -> int:
-    """Matrices are assembled for several rings, to save calls, while they stay in the cache."""
-    return max(1, 2**16 // (batch * size**2))
 
 
 def kept_rings(segment: Segment, stride: int) -> range:
@@ -101,17 +97,15 @@ class RadialSolver:
         self, media: Array, history: History | None = None, threads: int = 1
     ) -> Array:
         """|H| T |H| of each medium, (batch, incident mode, outgoing mode)."""
-        xp, coefficients, offset = self.backend.xp, self._coefficients(media), 0
-        batch, terms = coefficients.shape[:2]
+        xp = self.backend.xp
+        every = couplings_of(self._coefficients(media), self.plan, self._tables, self.backend)
         # Each row holds a solution's u and then its p, divided by ``balance`` to be of like size.
-        rows, balance = xp.zeros((batch, 0, 0), self.plan.dtype), 1.0
-        for segment, tables in zip(self.plan.segments, self._tables, strict=True):
-            count = (segment.stop - segment.start) * segment.angles
-            rings = coefficients[:, :, offset : offset + count]
-            offset += count
-            u, p = self._widen(rows, balance, tables)
-            rings = rings.reshape(batch, terms, -1, segment.angles)
-            self._cross(u, p, rings, segment, tables, history, threads)
+        rows, balance = xp.zeros((len(media), 0, 0), self.plan.dtype), 1.0
+        for segment, tables, couplings in zip(self.plan.segments, self._tables, every, strict=True):
+            both = self._widen(rows, balance, tables)
+            self._cross(both, couplings, segment, tables, history, threads)
+            size = 2 * segment.order + 1
+            u, p = both[0, :, :size, :size], both[1, :, :size, :size]
             if tables is self._tables[-1] and history is None and self.plan.precision == "float32":
                 return self._match(u, p, None)  # whose pivoting recombines them
             if self._rim and segment is self._rim[0]:
@@ -119,23 +113,24 @@ class RadialSolver:
                 continue
             # The highest orders outgrow the others: recombine before those lose their digits.
             balance = segment.order + 1.0
-            p *= 1 / balance
+            both[1] *= 1 / balance
             mixing, rows = self.backend.rebase(xp.concatenate([u, p], axis=2))
             if history is not None:
                 history.rebasings.append(mixing[0])
         size = rows.shape[1]
         return self._match(rows[:, :, :size], rows[:, :, size:] * balance, history)
 
-    def _widen(self, rows: Array, balance: float, tables: SegmentTables) -> tuple[Array, Array]:
-        """u and p, with the free-space solutions of the new orders first: they grow fastest."""
+    def _widen(self, rows: Array, balance: float, tables: SegmentTables) -> Array:
+        """u and p, stacked and padded. The free solutions of new orders lead: they grow fastest."""
         batch, old = rows.shape[:2]
         size = tables.seeds.shape[-1]
-        u, p = both = self.backend.xp.zeros((2, batch, size, size), rows.dtype)
+        both = self.backend.empty((2, batch, *tables.shape), rows.dtype)
+        both[...] = 0
         new, inner = size - old, slice((size - old) // 2, (size + old) // 2)
-        u[:, new:, inner], p[:, new:, inner] = rows[:, :, :old], rows[:, :, old:]
-        p *= balance
-        both[:, :, :new] = tables.seeds
-        return u, p
+        both[:, :, new:size, inner] = rows.reshape(batch, old, 2, old).transpose(2, 0, 1, 3)
+        both[1] *= balance
+        both[:, :, :new, :size] = tables.seeds
+        return both
 
     def _narrow(self, u: Array, p: Array, rim: MatchTables) -> Array:
         """The solutions with no incident part in the dropped orders, in the kept orders alone."""
@@ -152,28 +147,26 @@ class RadialSolver:
 
     def _cross(
         self,
-        u: Array,
-        p: Array,
-        rings: Array,
+        both: Array,
+        couplings: Couplings,
         segment: Segment,
         tables: SegmentTables,
         history: History | None,
         threads: int,
     ) -> None:
-        """Advance u and p through a segment. Solutions are independent, so threads share them."""
-        size, kept = u.shape[1], {}
-        couplings = self._couplings(rings, tables, size)
+        """Advance ``both`` u and p through a segment. Threads share the independent solutions."""
+        size, height, kept = 2 * segment.order + 1, tables.shape[0], {}
         if history is not None:
             chosen = kept_rings(segment, history.stride)
-            fields = self.backend.xp.empty((self.fields, len(chosen), size, size), u.dtype)
+            fields = self.backend.xp.empty((self.fields, len(chosen), size, size), both.dtype)
             history.fields.append(fields.reshape(-1, size, size))
             kept = {ring - segment.start: fields[:, index] for index, ring in enumerate(chosen)}
         parts = max(1, min(threads, size // ROWS_PER_THREAD)) if self.backend is NUMPY else 1
 
         def march(part: int) -> None:
-            rows = slice(size * part // parts, size * (part + 1) // parts)
+            rows = slice(height * part // parts, height * (part + 1) // parts)
             own = {ring: fields[:, rows] for ring, fields in kept.items()}
-            self._march(u[:, rows], p[:, rows], couplings, segment, tables, own)
+            self._march(both[0, :, rows], both[1, :, rows], couplings, segment, tables, own)
 
         thread_map(march, range(parts), parts)
 
@@ -181,47 +174,31 @@ class RadialSolver:
         self,
         u: Array,
         p: Array,
-        couplings: tuple[Array, Array],
+        couplings: Couplings,
         segment: Segment,
         tables: SegmentTables,
         kept: dict[int, Array],
     ) -> None:
         """Advance some solutions in place, and fill ``kept``: by ring, (field, solution, mode)."""
-        xp, (batch, _, size) = self.backend.xp, u.shape
-        toeplitz, hankel = couplings[0][0], couplings[1][0]
-        change, count = xp.empty(u.shape, u.dtype), rings_at_once(batch, size)
-        buffer = xp.empty((count, batch, size, size), u.dtype)
-        diagonals = buffer.reshape(count, batch, -1)[:, :, :: size + 1]
-        for ring, advance in enumerate(tables.advance):
-            if not ring % count:
-                block, used = slice(ring, ring + count), len(tables.advance) - ring
-                xp.add(toeplitz[block], hankel[block], out=buffer[:used])
-                diagonals[:used] += tables.diagonal[block, None]
-            if ring in kept:
-                kept[ring][0] = u[0]
-            p += xp.matmul(u, buffer[ring % count], out=change)
-            u += xp.multiply(p, advance, out=change)
-
-    def _couplings(self, rings: Array, tables: SegmentTables, size: int) -> tuple[Array, Array]:
-        """Two views, (term, ring, batch, mode, mode), whose sum is −k² w Q.
-
-        ``rings`` holds q̃, or other terms: (batch, term, ring, angle). cas a · cas b is
-        cos(a − b) + sin(a + b), so Q is Toeplitz in the cosine coefficients of q̃ plus Hankel in
-        its sine coefficients.
-        """
-        xp, fft = self.backend.xp, self.backend.fft
-        if self.plan.lossy:
-            pairs = xp.take(fft.fft(rings), tables.gather, axis=3)
-            plus, minus = pairs[..., 0, :], pairs[..., 1, :]
-            series = xp.stack([plus + minus, plus - minus], axis=3)
-        else:
-            series = xp.take(fft.rfft(rings).view(rings.dtype), tables.gather, axis=3)
-        series *= tables.weights
-        (batch, terms, count), (sample, term, ring, part, order) = rings.shape[:3], series.strides
-        cosines, sines = xp.lib.stride_tricks.as_strided(  # at order a + b
-            series, (2, terms, count, batch, size, size), (part, term, ring, sample, order, order)
-        )
-        return cosines[..., ::-1, :], sines
+        xp, (batch, _, width), size = self.backend.xp, u.shape, 2 * segment.order + 1
+        toeplitz, hankel, diagonal = couplings.toeplitz[0], couplings.hankel[0], tables.diagonal
+        change, count = self.backend.empty(u.shape, u.dtype), rings_at_once(batch, size)
+        matrices = self.backend.empty((min(count, len(diagonal)), batch, size, width), u.dtype)
+        diagonals = matrices.reshape(len(matrices), batch, -1)[:, :, :: width + 1]
+        field, advance = u[:, :, :size], tables.advance
+        for start in range(0, len(diagonal), count):
+            block = slice(start, start + count)
+            if (left := len(diagonal) - start) < len(matrices):
+                matrices, diagonals = matrices[:left], diagonals[:left]
+            xp.add(toeplitz[block], hankel[block], out=matrices)
+            diagonals += diagonal[block, None]
+            for ring, matrix in enumerate(matrices, start):
+                if ring in kept:
+                    kept[ring][0] = field[0, : kept[ring].shape[1]]  # without the padding
+                p += xp.matmul(field, matrix, out=change)
+                change[...] = advance[ring]  # a copy broadcasts faster than a product
+                change *= p
+                u += change
 
     def _match(self, u: Array, p: Array, history: History | None) -> Array:
         xp, outside = self.backend.xp, self._outside

@@ -30,6 +30,13 @@ def highest_frequency(grid_size: int, bandwidth: float, absorption: float = 0.0)
     return min(bandwidth, grid_size / 2 + _EDGE * _softness(grid_size, absorption))
 
 
+def _occupied(image: np.ndarray) -> list[slice]:
+    """The rows and the columns of (y, x) that hold the object, which seldom fills the square."""
+    nonzero = image != 0
+    lines = (nonzero.any(axis=axis) for axis in (1, 0))
+    return [slice(used.argmax(), len(used) - used[::-1].argmax()) for used in lines]
+
+
 class RingSampler:
     """A linear map from (batch, y, x) to (batch, point), the points running ring by ring.
 
@@ -54,7 +61,7 @@ class RingSampler:
         top = highest_frequency(grid_size, bandwidth, absorption)
         spacing = 1 / (KNOTS_PER_CYCLE * top)
         half = int(max(radii) / spacing) + 3
-        knots = spacing * np.arange(-half, half + 1)
+        knots = spacing * (np.arange(4 * (half // 2 + 1)) - half)  # BLAS is faster in fours
 
         end = top * (_TAIL if absorption else 1)
         nodes, weights = scipy.special.roots_legendre(int(2 * end * (max(radii) + 0.5)) + 32)
@@ -77,6 +84,7 @@ class RingSampler:
 
         self._xp = backend.xp
         self._dense = backend.xp.asarray(dense.astype(dtype))
+        self._across = backend.xp.ascontiguousarray(self._dense.T)
         self._sparse = backend.sparse.csr_matrix(sparse)
         self._transposed = self._sparse.T
 
@@ -87,10 +95,9 @@ class RingSampler:
         return self._xp.stack([self._sparse @ self._spline(image).ravel() for image in images])
 
     def _spline(self, image: Array) -> Array:
-        dense, rows = self._dense, slice(None)
-        if self._xp is np and len(used := np.flatnonzero(image.any(axis=1))):
-            rows = slice(used[0], used[-1] + 1)  # objects seldom fill the square
-        return dense[:, rows] @ (image[rows].astype(dense.dtype, copy=False) @ dense.T)
+        rows, columns = _occupied(image) if self._xp is np else (slice(None), slice(None))
+        pixels = image[rows, columns].astype(self._dense.dtype, copy=False)
+        return self._dense[:, rows] @ (pixels @ self._across[columns])
 
     def adjoint(self, values: Array) -> Array:
         """(point,) -> (y, x)."""

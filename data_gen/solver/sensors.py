@@ -57,24 +57,24 @@ class _Waves:
         return radial * (1 / self.scale[:, None])
 
 
-class _Shared:
-    """The same receivers for every source."""
+class Sensors:
+    """A ``table`` (mode, sensor): of the sources, or of receivers that all sources share."""
 
     def __init__(self, table: np.ndarray) -> None:
-        self._table = table
+        self.table = table
 
     def __call__(self, outgoing: np.ndarray) -> np.ndarray:
-        return outgoing @ self._table
+        return outgoing @ self.table
 
     def transpose(self, data: np.ndarray) -> np.ndarray:
-        return data @ self._table.T
+        return data @ self.table.T
 
 
-class _Circle(_Shared):
-    """The same receivers for every source, at one radius. A real product is half the work."""
+class _Circle(Sensors):
+    """At one radius, whose waves are ``radial`` (mode, 1). A real product is half the work."""
 
-    def __init__(self, waves: _Waves, angles: np.ndarray, radius: float, dtype: DTypeLike) -> None:
-        radial, basis = waves.radial(np.array([radius])), cas(waves.order, angles)
+    def __init__(self, radial: np.ndarray, angles: np.ndarray, dtype: DTypeLike) -> None:
+        basis = cas(len(radial) // 2, angles)
         super().__init__((radial * basis).astype(dtype))
         self._radial = radial.astype(dtype)
         self._basis = basis.T.astype(self._radial.real.dtype)
@@ -160,8 +160,8 @@ class _Chained:
 
 def chain(matrix: np.ndarray, receivers: Receivers, dtype: np.dtype) -> Receivers:
     """The map ``x -> receivers(x @ matrix)`` in ``dtype``, multiplied out where possible."""
-    if isinstance(receivers, _Shared):
-        return _Shared(receivers(matrix).astype(dtype))
+    if isinstance(receivers, Sensors):
+        return Sensors(receivers(matrix).astype(dtype))
     return _Chained(matrix.astype(dtype), receivers)
 
 
@@ -184,13 +184,19 @@ def _pool(geometry: Geometry) -> tuple[np.ndarray, np.ndarray] | None:
     return (first, choice.reshape(geometry.shape)) if few else None
 
 
+def _points(
+    waves: _Waves, angles: np.ndarray, radii: np.ndarray, dtype: DTypeLike, gain: complex = 1
+) -> Sensors:
+    if np.ptp(radii):
+        return Sensors((gain * waves(angles, radii)).astype(dtype))
+    return _Circle(gain * waves.radial(radii[:1]), angles, dtype)
+
+
 def _receivers(waves: _Waves, geometry: Geometry, dtype: DTypeLike) -> Receivers:
     """The cheapest form that is exact for these receivers."""
     angles, radii = geometry.receiver_angles, geometry.receiver_radius / geometry.side
-    if not geometry.per_source and not np.ptp(radii):
-        return _Circle(waves, angles, radii[0], dtype)
     if not geometry.per_source:
-        return _Shared(waves(angles, radii).astype(dtype))
+        return _points(waves, angles, radii, dtype)
     if (turns := _turns(geometry, waves.wavenumber, waves.order)) is not None:
         return _Turning(waves(angles[0], radii[0]), turns)
     if pool := _pool(geometry):
@@ -213,18 +219,17 @@ def receiver_cost(geometry: Geometry, wavenumber: complex, size: int) -> tuple[f
 
 def sensor_modes(
     geometry: Geometry, wavenumber: complex, scale: np.ndarray, dtype: DTypeLike = complex
-) -> tuple[np.ndarray, Receivers]:
-    """``sources`` (source, mode) and ``receivers``: d = receivers(sources @ scattering matrix).
+) -> tuple[Sensors, Receivers]:
+    """The sources and the receivers: d = receivers(sources.table.T @ scattering matrix).
 
     ``wavenumber`` is in radians a side, and ``scale`` (mode,) is what the matrix was scaled by.
     ``dtype`` is that of the sources, and of receivers that all sources share.
     """
-    waves = _Waves(wavenumber, scale)
+    waves, angles = _Waves(wavenumber, scale), geometry.source_angles
     if geometry.source_radius is None:
         turned = 1j ** (np.abs(modes(waves.order)) % 4) / scale
-        sources = 2 * np.pi * turned * cas(waves.order, geometry.source_angles).T
+        sources: Sensors = _Circle(2 * np.pi * turned[:, None], angles, dtype)
     else:
-        sources = (
-            0.5j * np.pi * waves(geometry.source_angles, geometry.source_radius / geometry.side).T
-        )
-    return sources.astype(dtype), _receivers(waves, geometry, dtype)
+        radii = geometry.source_radius / geometry.side
+        sources = _points(waves, angles, radii, dtype, 0.5j * np.pi)
+    return sources, _receivers(waves, geometry, dtype)

@@ -16,6 +16,8 @@ from .bessel import bessel_orders, hankel_orders
 from .grids import modes
 from .plan import Plan, Segment
 
+VECTOR_BYTES = 32
+"""The march pads its rows to a multiple of this. Twice as much was no faster with AVX-512."""
 END_CORRECTION = (41 / 360, -11 / 360)
 """Added to the first two rings' weights, these cancel the Euler-Maclaurin terms of r and r³ at the
 origin. The second term matters where an object focuses the wave there."""
@@ -25,11 +27,12 @@ origin. The second term matters where an object focuses the wave there."""
 class SegmentTables:
     """One segment's constants, on the device."""
 
+    shape: tuple[int, int]  # of u and p: (padded solution, padded mode)
     weights: Array  # (ring, 2, order): −k² w_j / angles, signed to suit ``gather``
     diagonal: Array  # (ring, mode): E_j
-    advance: Array  # (ring, mode): W_j
+    advance: Array  # (ring, padded mode): W_j, and then zeros
     seeds: Array  # (2, 1, new solution, mode): u and p of the orders that start here, falling
-    gather: Array  # (2, order): where the two coefficients of orders -2N … 2N stand in an FFT
+    gather: Array  # (2, order): where an FFT holds the two coefficients of each order from -2N
 
 
 @dataclass(frozen=True)
@@ -99,25 +102,40 @@ def _segment(plan: Plan, segment: Segment, previous_order: int, xp: Array) -> Se
         )
     weights = ring_weights(plan.step, segment.stop)[segment.start :, None, None]
     weights = weights * -(plan.wavenumber**2) / segment.angles
-    gather, signs = _gathering(segment, plan.lossy)
+    rows, columns = _padded(plan, len(orders)) if xp is np else (len(orders),) * 2
+    gather, signs = _gathering(segment, columns - len(orders), plan.lossy)
+    advance = np.pad(advance[1:], ((0, 0), (0, columns - len(orders))))
     return SegmentTables(
+        shape=(rows, columns),
         weights=xp.asarray((weights * signs).astype(plan.dtype)),
         diagonal=xp.asarray(diagonal.astype(plan.dtype, order="C")),
-        advance=xp.asarray(advance[1:].astype(plan.dtype, order="C")),
+        advance=xp.asarray(advance.astype(plan.dtype, order="C")),
         seeds=xp.asarray(seeds.astype(plan.dtype)),
         gather=xp.asarray(gather),
     )
 
 
-def _gathering(segment: Segment, lossy: bool) -> tuple[np.ndarray, np.ndarray]:
+def _padded(plan: Plan, size: int) -> tuple[int, int]:
+    """A CPU's BLAS is slow on an odd last row, and on columns that do not fill a vector.
+
+    Extra modes of p gather numbers that nothing reads, as W is zero there. With a density W is a
+    full matrix, which would read them.
+    """
+    if plan.has_density:
+        return size, size
+    return size + 1, size + -size % (VECTOR_BYTES // plan.dtype.itemsize)
+
+
+def _gathering(segment: Segment, padding: int, lossy: bool) -> tuple[np.ndarray, np.ndarray]:
     """Where to read each order's cosine and sine, (2, order), and the factor that each needs.
 
     A real FFT is read as pairs of real numbers. A complex one is read at n and at −n, whose sum
     and difference are wanted.
     """
-    wrapped = modes(2 * segment.order) % segment.angles
+    orders = np.arange(-2 * segment.order, 2 * segment.order + padding + 1)
+    wrapped = orders % segment.angles
     if lossy:
-        return np.stack([wrapped, wrapped[::-1]]), np.array([[0.5], [0.5j]])
+        return np.stack([wrapped, -orders % segment.angles]), np.array([[0.5], [0.5j]])
     mirrored = wrapped > segment.angles // 2
     real = 2 * np.where(mirrored, segment.angles - wrapped, wrapped)
     return np.stack([real, real + 1]), np.stack([np.ones(len(real)), np.where(mirrored, 1, -1)])
