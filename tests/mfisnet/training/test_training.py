@@ -201,8 +201,11 @@ def test_start_from_continues_from_other_weights(train):
 
 @pytest.mark.slow
 def test_wandb_offline_has_one_run_a_job(command, dataset):
+    import wandb
+
     words = ["size=miniature", "freqs=2", f"data.root={dataset}", "logger=wandb", "seed=0,1"]
     command("mfisnet.train", "-m", *words, "hydra.sweep.dir=sweep")
+    wandb.teardown()  # as at a process's exit, this waits for the service that writes the files
     runs = sorted(Path("sweep").glob("*/wandb/offline-run-*"))
     assert [run.parts[1] for run in runs] == ["0", "1"]
     for run in runs:
