@@ -145,7 +145,7 @@ def _squared_radii(size: int, limit: float) -> np.ndarray:
 
 def support_radius(support: np.ndarray) -> float:
     """The radius of the outermost true pixel of (y, x)."""
-    return float((_radii(len(support)) * support.astype(bool, copy=False)).max(initial=0))
+    return float(_radii(len(support))[support.astype(bool, copy=False)].max(initial=0))
 
 
 _radii = functools.lru_cache(maxsize=4)(pixel_radii)

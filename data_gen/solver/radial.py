@@ -183,16 +183,14 @@ class RadialSolver:
         xp, (batch, _, width), size = self.backend.xp, u.shape, 2 * segment.order + 1
         toeplitz, hankel, diagonal = couplings.toeplitz[0], couplings.hankel[0], tables.diagonal
         change, count = self.backend.empty(u.shape, u.dtype), rings_at_once(batch, size)
-        matrices = self.backend.empty((min(count, len(diagonal)), batch, size, width), u.dtype)
-        diagonals = matrices.reshape(len(matrices), batch, -1)[:, :, :: width + 1]
+        matrices = self.backend.empty((count, batch, size, width), u.dtype)
+        diagonals = matrices.reshape(count, batch, -1)[:, :, :: width + 1]
         field, advance = u[:, :, :size], tables.advance
         for start in range(0, len(diagonal), count):
-            block = slice(start, start + count)
-            if (left := len(diagonal) - start) < len(matrices):
-                matrices, diagonals = matrices[:left], diagonals[:left]
-            xp.add(toeplitz[block], hankel[block], out=matrices)
-            diagonals += diagonal[block, None]
-            for ring, matrix in enumerate(matrices, start):
+            block, left = slice(start, start + count), len(diagonal) - start
+            assembled = xp.add(toeplitz[block], hankel[block], out=matrices[:left])
+            diagonals[:left] += diagonal[block, None]
+            for ring, matrix in enumerate(assembled, start):
                 if ring in kept:
                     kept[ring][0] = field[0, : kept[ring].shape[1]]  # without the padding
                 p += xp.matmul(field, matrix, out=change)
